@@ -1,0 +1,1 @@
+"""Users' arrays, subspaces, labels and parameters in; clean ones out."""
