@@ -1,0 +1,121 @@
+"""Exact performance of the rules that use the sample covariance."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import expit, logit
+
+from .._typing import Array
+from ..exceptions import CalibrationWarning
+from ._integral import exceedance
+from ._null import log_odds_table, null_log_odds, null_threshold
+from ._performance import Performance
+from ._rule import Formula
+from ._special import noncentral_sf, precise_quantile, prime_sf
+
+_TABLE_FROM = 2000  # this many Pfa cost more to integrate than to tabulate
+_PD_FLOOR = 1e-13
+
+
+def warn_if_rounded(wanted: Array, reached: Array) -> bool:
+    """Warn, and return true, if no float is a threshold with the wanted Pfa."""
+    if not (missed := np.abs(reached - wanted) > 0.01 * wanted).any():
+        return False
+    warnings.warn(
+        f"The threshold for pfa={wanted[missed][0]:g} is so near the statistic's bound that it "
+        f"rounds to one whose Pfa is {reached[missed][0]:.2g}. Use more snapshots, a larger pfa "
+        "or the GLRT.",
+        CalibrationWarning,
+        stacklevel=6,
+    )
+    return True
+
+
+class ExactPerformance(Performance):
+    """The performance of one fixed rule."""
+
+    def __init__(self, formula: Formula, pfa: float) -> None:
+        super().__init__(pfa)
+        self._formula = formula
+
+    def __repr__(self) -> str:
+        law = self._formula.law
+        return f"<exact performance: {law.field} data, r={law.r}, d={law.d}, L={law.L}>"
+
+    def _threshold(self, log_odds: Array, sinr: Array | None) -> Array:
+        distinct, inverse = np.unique(log_odds, return_inverse=True)
+        return null_threshold(self._formula, distinct)[inverse]
+
+    def _pfa(self, threshold: Array, sinr: Array | None) -> Array:
+        if len(threshold) >= _TABLE_FROM:
+            return self._p_value(threshold)
+        return expit(-null_log_odds(self._formula, threshold))
+
+    def _log_odds(self, statistic: Array) -> Array:
+        return log_odds_table(self._formula)(statistic)
+
+    def _p_value(self, statistic: Array) -> Array:
+        rule = self._formula.rule()
+        if rule.beta_prime:
+            return prime_sf(np.maximum(statistic, 0), *rule.beta_prime)
+        p = super()._p_value(statistic)
+        if rule.boundary is not None:
+            p[statistic <= rule.bounds[0]] = 1.0
+            p[statistic >= rule.bounds[1]] = 0.0
+        return p
+
+    def _steady(self, pfa: Array, cos2: Array) -> Callable[[Array, Array], Array]:
+        law = self._formula.law
+        law.check_mismatch(cos2)
+        if law.d == 0:
+            # Every rule decides as tau does, and tau's threshold never rounds to a bound.
+            tau = precise_quantile(-logit(pfa), law.a, law.b)
+            return lambda sinr, rows: noncentral_sf(tau[rows], law.a, law.b, law.gain * sinr)
+        operating = self._operating_points(pfa)
+
+        def pd(sinr: Array, rows: Array) -> Array:
+            formula, eta = operating(sinr, rows)
+            mean = law.gain * sinr
+            inside, outside = mean * cos2[rows], mean * (1 - cos2[rows])
+            floor = np.minimum(_PD_FLOOR, 1e-9 * pfa[rows])
+            return exceedance(formula, eta, floor=floor, inside=inside, outside=outside)
+
+        return pd
+
+    def _operating_points(self, pfa: Array) -> Callable[[Array, Array], tuple[Formula, Array]]:
+        """Return a function of ``(sinr, rows)`` that gives the rule and its thresholds."""
+        formula, rule = self._formula, self._formula.rule()
+        if rule.unbounded is not None:
+            formula = Formula(rule.unbounded, formula.law)
+        rates, inverse = np.unique(pfa, return_inverse=True)
+        eta = null_threshold(formula, -logit(rates))
+        if rule.boundary is None:
+            warn_if_rounded(rates, expit(-null_log_odds(formula, eta)))
+        return lambda sinr, rows: (formula, eta[inverse[rows]])
+
+
+class ClairvoyantPerformance(ExactPerformance):
+    """The envelope of a family of rules, each used at the SINR that it is designed for.
+
+    The formula's one parameter is that SINR as a power ratio.
+    """
+
+    def _matched(self, sinr: Array | None) -> Formula:
+        if sinr is None:
+            raise ValueError(
+                "MPID(sinr_db=None) is the clairvoyant bound, whose statistic and threshold "
+                "change with the SINR. Pass sinr_db here, or use MPID(sinr_db=...)."
+            )
+        return replace(self._formula, parameters=(np.maximum(sinr, 1e-100),))
+
+    def _threshold(self, log_odds: Array, sinr: Array | None) -> Array:
+        eta = null_threshold(self._matched(sinr), log_odds)
+        return np.where(sinr == 0, 0.0, eta)
+
+    def _pfa(self, threshold: Array, sinr: Array | None) -> Array:
+        return expit(-null_log_odds(self._matched(sinr), threshold))
+
+    def _operating_points(self, pfa: Array) -> Callable[[Array, Array], tuple[Formula, Array]]:
+        return lambda sinr, rows: (self._matched(sinr), self._threshold(-logit(pfa[rows]), sinr))

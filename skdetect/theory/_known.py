@@ -1,0 +1,73 @@
+"""The limit of infinitely many secondary snapshots."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special, stats
+
+from .._typing import Array
+from .._validation._parameters import check_count, check_option, check_probability
+from ._performance import Performance
+
+
+def known_covariance(
+    signal_rank: int = 1, *, field: str = "complex", pfa: float = 1e-4
+) -> Performance:
+    """Return the performance of the matched subspace detector, which knows the covariance.
+
+    The GLRT approaches this curve as K grows. Its statistic is the energy in the signal subspace
+    after whitening by the true covariance: the limit of ``K * m1``.
+
+    Parameters
+    ----------
+    signal_rank : int, default=1
+        The rank of the signal subspace. No other size matters.
+    field : {"complex", "real"}, default="complex"
+        The kind of data.
+    pfa : float, default=1e-4
+        The false-alarm rate used where a method is given none.
+
+    Returns
+    -------
+    Performance
+        Exact thresholds, Pd and required SINR.
+
+    Examples
+    --------
+    >>> round(known_covariance(signal_rank=1).pd(sinr_db=10, pfa=1e-4), 10)
+    0.6161358485
+    """
+    half = 1.0 if check_option(field, "field", ("complex", "real")) == "complex" else 0.5
+    rank = check_count(signal_rank, "signal_rank", 1)
+    return KnownCovariancePerformance(rank, half, check_probability(pfa, "pfa"))
+
+
+class KnownCovariancePerformance(Performance):
+    """``half * statistic`` is gamma with shape ``half * rank``, plus a Poisson count under H1."""
+
+    def __init__(self, rank: int, half: float, pfa: float) -> None:
+        super().__init__(pfa)
+        self._shape, self._half = half * rank, half
+
+    def __repr__(self) -> str:
+        return f"<exact performance: known covariance, r={self._shape / self._half:g}>"
+
+    def _threshold(self, log_odds: Array, sinr: Array | None) -> Array:
+        return special.gammainccinv(self._shape, special.expit(-log_odds)) / self._half
+
+    def _pfa(self, threshold: Array, sinr: Array | None) -> Array:
+        return special.gammaincc(self._shape, self._half * np.maximum(threshold, 0))
+
+    def _steady(self, pfa: Array, cos2: Array) -> Callable[[Array, Array], Array]:
+        level = special.gammainccinv(self._shape, pfa)
+
+        def pd(sinr: Array, rows: Array) -> Array:
+            mean = self._half * sinr * cos2[rows]
+            result = np.where(mean < 1e-25, pfa[rows], 1.0)
+            doubtful = (mean >= 1e-25) & (np.sqrt(mean) < np.sqrt(level[rows]) + 7)
+            result[doubtful] = stats.ncx2.sf(
+                2 * level[rows[doubtful]], 2 * self._shape, 2 * mean[doubtful]
+            )
+            return result
+
+        return pd

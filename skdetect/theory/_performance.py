@@ -1,0 +1,226 @@
+"""Performance objects: thresholds, Pfa, Pd and required SINR, broadcast over arrays."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import expit, gammaln, logit
+
+from .._typing import Array
+from .._validation._parameters import (
+    check_cos2,
+    check_probabilities,
+    check_reals,
+    power_ratio,
+    swerling_shape,
+)
+from ._quadrature import integrate
+from ._roots import solve_increasing
+
+_FADING_EDGES = np.array([-30, -15, -7, -3, -0.5, 1.5, 3.5])  # of log(SINR / mean SINR)
+_SEARCH_DB = np.r_[-300, -60, -30, -20, -10:40:2.5, 40:100:5, 100:300:20, 300:1001:100]
+
+
+class Performance(ABC):
+    """What a detector achieves at given sizes, averaged over training sets.
+
+    Get one from a detector's ``performance(...)`` or ``performance_``, or from
+    :func:`known_covariance`. Every method broadcasts its arguments, and returns a float for
+    scalar ones.
+
+    Attributes
+    ----------
+    method : {"exact", "simulation"}
+        How the law was obtained. A simulated law gives thresholds and Pfa, with
+        :meth:`pfa_std_error`, but no Pd.
+
+    Examples
+    --------
+    >>> from skdetect import GLRT
+    >>> perf = GLRT().performance(8, 12, signal_rank=2, interference_rank=4)
+    >>> perf.pd(sinr_db=[12, 18], pfa=1e-4).round(4)
+    array([0.2281, 0.9901])
+    >>> round(perf.required_sinr(pd=0.9, pfa=1e-4), 3)
+    16.238
+    """
+
+    method = "exact"
+
+    def __init__(self, pfa: float) -> None:
+        self._default_pfa = pfa
+
+    def threshold(self, pfa: ArrayLike | None = None, *, sinr_db: ArrayLike | None = None) -> Any:
+        """Return the threshold, in the statistic's units, whose false-alarm rate is ``pfa``.
+
+        Parameters
+        ----------
+        pfa : array-like, optional
+            By default, the detector's own.
+        sinr_db : array-like, optional
+            Needed by the clairvoyant MPID alone, whose threshold depends on it.
+        """
+        sinr = None if sinr_db is None else power_ratio(sinr_db)
+        return _broadcast(self._threshold, -logit(self._pfa_or_default(pfa)), sinr)
+
+    def pfa(self, threshold: ArrayLike, *, sinr_db: ArrayLike | None = None) -> Any:
+        """Return the false-alarm rate of a threshold.
+
+        Parameters
+        ----------
+        threshold : array-like
+            In the statistic's units.
+        sinr_db : array-like, optional
+            Needed by the clairvoyant MPID alone, whose statistic depends on it.
+        """
+        sinr = None if sinr_db is None else power_ratio(sinr_db)
+        return _broadcast(self._pfa, check_reals(threshold, "threshold"), sinr)
+
+    def pfa_std_error(self, pfa: ArrayLike | None = None) -> Any:
+        """Return the standard error of the true Pfa at ``threshold(pfa)``: zero if exact."""
+        return _broadcast(self._std_error, self._pfa_or_default(pfa))
+
+    def pd(
+        self,
+        sinr_db: ArrayLike,
+        pfa: ArrayLike | None = None,
+        *,
+        cos2: ArrayLike = 1.0,
+        swerling: ArrayLike = 0,
+    ) -> Any:
+        """Return the probability of detection.
+
+        Parameters
+        ----------
+        sinr_db : array-like
+            Output SINR (see :func:`output_sinr`); its mean for a fluctuating target.
+        pfa : array-like, optional
+            By default, the detector's own.
+        cos2 : array-like, default=1.0
+            Share of the whitened, jammer-free signal energy inside the signal subspace.
+        swerling : {0, 1, 3} or array-like of them, default=0
+            A steady target, or one whose SINR is gamma with shape 1 or 2.
+        """
+        conditions = self._conditions(pfa, cos2, swerling)
+        return _broadcast(self._pd, power_ratio(sinr_db), *conditions)
+
+    def required_sinr(
+        self,
+        pd: ArrayLike = 0.9,
+        pfa: ArrayLike | None = None,
+        *,
+        cos2: ArrayLike = 1.0,
+        swerling: ArrayLike = 0,
+    ) -> Any:
+        """Return the least SINR in dB that reaches ``pd``; the rest is as in :meth:`pd`.
+
+        The result is ``inf`` where Pd never gets there, and ``-inf`` where ``pd <= pfa``.
+        """
+        conditions = self._conditions(pfa, cos2, swerling)
+        return _broadcast(self._required_sinr, check_probabilities(pd, "pd"), *conditions)
+
+    @abstractmethod
+    def _threshold(self, log_odds: Array, sinr: Array | None) -> Array:
+        """Return thresholds for ``log((1 - pfa) / pfa)``. Hooks get and give 1-D arrays."""
+
+    @abstractmethod
+    def _pfa(self, threshold: Array, sinr: Array | None) -> Array: ...
+
+    @abstractmethod
+    def _steady(self, pfa: Array, cos2: Array) -> Callable[[Array, Array], Array]:
+        """Return a steady target's ``pd(sinr, rows)``, with ``rows`` indexing the arguments."""
+
+    def _log_odds(self, statistic: Array) -> Array:
+        """Return ``log((1 - p) / p)`` for many statistics at once."""
+        return -logit(self._pfa(statistic, None))
+
+    def _p_value(self, statistic: Array) -> Array:
+        return expit(-self._log_odds(statistic))
+
+    def _std_error(self, pfa: Array) -> Array:
+        return np.zeros(pfa.shape)
+
+    def _pfa_or_default(self, pfa: ArrayLike | None) -> Array:
+        return check_probabilities(self._default_pfa if pfa is None else pfa, "pfa")
+
+    def _conditions(self, pfa: Any, cos2: Any, swerling: Any) -> tuple[Array, Array, Array]:
+        return self._pfa_or_default(pfa), check_cos2(cos2), swerling_shape(swerling)
+
+    def _curves(self, pfa: Array, cos2: Array, shape: Array) -> Callable[[Array, Array], Array]:
+        """Return ``pd(sinr, rows)`` for steady and fluctuating targets."""
+        steady = self._steady(pfa, cos2)
+
+        def pd(sinr: Array, rows: Array) -> Array:
+            result = pfa[rows]
+            present, fading = sinr > 1e-100, shape[rows] > 0
+            if (own := present & ~fading).any():
+                result[own] = steady(sinr[own], rows[own])
+            if (own := present & fading).any():
+                result[own] = _average_fading(steady, sinr[own], rows[own], shape[rows[own]])
+            return result
+
+        return pd
+
+    def _pd(self, sinr: Array, pfa: Array, cos2: Array, shape: Array) -> Array:
+        return self._curves(pfa, cos2, shape)(sinr, np.arange(len(sinr)))
+
+    def _required_sinr(self, pd: Array, pfa: Array, cos2: Array, shape: Array) -> Array:
+        curves = self._curves(pfa, cos2, shape)
+
+        def miss(sinr_db: Array, rows: Array) -> Array:
+            return logit(curves(10 ** (sinr_db / 10), rows)) - logit(pd[rows])
+
+        result = np.full(pd.shape, -np.inf)
+        wanted = np.flatnonzero(pd > pfa)
+        low, high = np.full(pd.shape, _SEARCH_DB[0]), np.full(pd.shape, _SEARCH_DB[-1])
+        for row in wanted[cos2[wanted] < 1]:
+            low[row], high[row] = _first_crossing(miss, row)
+        result[wanted] = np.inf
+        wanted = wanted[miss(high[wanted], wanted) >= 0]
+        result[wanted] = solve_increasing(
+            lambda x, rows: miss(x, wanted[rows]),
+            np.full(len(wanted), 15.0),
+            2.0,
+            (low[wanted], high[wanted]),
+            ftol=1e-10,
+        )
+        return result
+
+
+def _broadcast(hook: Callable[..., Array], *arguments: Array | None) -> Any:
+    """Call a hook on flattened, broadcast arguments and give its result their shape."""
+    shape = np.broadcast_shapes(*(np.shape(each) for each in arguments if each is not None))
+    flat = (None if each is None else np.broadcast_to(each, shape).ravel() for each in arguments)
+    result = hook(*flat).reshape(shape)
+    return result if shape else float(result)
+
+
+def _average_fading(
+    steady: Callable[[Array, Array], Array], sinr: Array, rows: Array, shape: Array
+) -> Array:
+    """Average Pd over an SINR that is gamma with the given mean and shape."""
+
+    def integrand(log_gain: Array, which: Array) -> Array:
+        k, gain = shape[which], np.exp(log_gain)
+        density = np.exp(k * (np.log(k) + log_gain - gain) - gammaln(k))
+        owners = np.broadcast_to(rows[which], gain.shape)
+        return density * steady((sinr[which] * gain).ravel(), owners.ravel()).reshape(gain.shape)
+
+    edges = np.broadcast_to(_FADING_EDGES, (len(sinr), len(_FADING_EDGES)))
+    return np.minimum(integrate(integrand, edges, floor=1e-13, rtol=1e-10), 1)
+
+
+def _first_crossing(miss: Callable[[Array, Array], Array], row: int) -> tuple[float, float]:
+    """Bracket the first SINR that is enough; under mismatch Pd can rise and then fall again."""
+    grid = _SEARCH_DB
+    for _ in range(5):
+        values = miss(grid, np.full(len(grid), row))
+        if (values >= 0).any():
+            first = int(np.argmax(values >= 0))
+            return grid[max(first - 1, 0)], grid[first]
+        peak = int(np.argmax(values))
+        if not 0 < peak < len(grid) - 1:
+            break
+        grid = np.linspace(grid[peak - 1], grid[peak + 1], 11)
+    return grid[0], grid[0]

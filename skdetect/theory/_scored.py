@@ -1,0 +1,33 @@
+"""The null law of any function of the maximal invariant, monotone or not."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._typing import Array
+from ._law import Law
+from ._simulated import LOG_ODDS, sobol, summarise, weighted_levels, widen
+from ._special import prime_quantile
+
+
+def scored_table(
+    statistic: Callable[[Array, Array], Array], law: Law, wanted: float, rng: np.random.Generator
+) -> Array:
+    """Tabulate the null law by importance sampling on quasi-random draws of ``tau`` and ``m2``.
+
+    The statistic may have gaps that interpolation would blur, so the ``wanted`` log odds get an
+    entry of their own.
+    """
+    uniforms = sobol(2, 13, rng)
+    odds, weight = widen(uniforms[0], low=-16)
+    tau, m2 = prime_quantile(odds, law.a, law.b), np.zeros(odds.shape)
+    if law.d:
+        odds, own_weight = widen(uniforms[1], -24, 24)
+        m2, weight = prime_quantile(odds, law.c, law.a + law.b), weight * own_weight
+    values = statistic((tau * (1 + m2)).ravel(), m2.ravel()).reshape(tau.shape)
+    grid = np.r_[np.arange(LOG_ODDS[0], LOG_ODDS[-1], 0.02), wanted]
+    levels = weighted_levels(values, weight, grid)
+    rank = np.searchsorted(levels, values)  # how many levels each value exceeds
+    counts = [np.bincount(*pair, len(levels) + 1) for pair in zip(rank, weight, strict=True)]
+    tails = np.cumsum(np.transpose(counts)[::-1], axis=0)[::-1]
+    return summarise(levels, tails[1:], tails[0])
