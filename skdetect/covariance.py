@@ -1,0 +1,115 @@
+"""Regularised covariance estimators for real and complex data.
+
+Pass one as a detector's ``covariance`` when there are too few snapshots for the sample covariance.
+The detector is then no longer CFAR: give it ``threshold=`` or wrap it in ``PfaCalibrated``.
+"""
+
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._typing import Array
+from ._validation._arrays import check_finite, check_snapshots, to_field
+from ._validation._labels import check_real_labels
+from ._validation._parameters import check_number
+from ._validation._state import Estimator
+
+__all__ = ["DiagonalLoading", "Shrinkage"]
+
+
+class _Regularised(Estimator):
+    def fit(self, X: ArrayLike, y: None = None) -> Self:
+        """Estimate ``covariance_`` from zero-mean snapshots.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_channels)
+            Snapshots, taken to have zero mean.
+        y : None
+            Ignored.
+        """
+        Z = check_snapshots(X)
+        check_finite(Z)
+        check_real_labels(y)
+        Z = to_field(Z, "complex" if Z.dtype.kind == "c" else "real")
+        self._commit(X, {"covariance_": self._estimate(Z)})
+        return self
+
+    def _estimate(self, Z: Array) -> Array:
+        """Return the estimate for each of a batch of training sets ``(..., K, n)``."""
+        sample = np.swapaxes(Z, -1, -2) @ Z.conj() / Z.shape[-2]
+        power = np.trace(sample, axis1=-2, axis2=-1).real[..., None, None] / Z.shape[-1]
+        return self._regularise(sample, power, Z)
+
+    def _regularise(self, sample: Array, power: Array, Z: Array) -> Array:
+        raise NotImplementedError
+
+
+class DiagonalLoading(_Regularised):
+    """The sample covariance plus a multiple of the identity.
+
+    Parameters
+    ----------
+    loading : float, default=0.01
+        What is added to the diagonal.
+    relative : bool, default=True
+        If true, ``loading`` is a share of the mean channel power; otherwise it is a power in the
+        data's units, typically a few times the receiver noise.
+
+    Attributes
+    ----------
+    covariance_ : ndarray of shape (n_channels, n_channels)
+        The estimate of ``E[x x^H]``.
+
+    Examples
+    --------
+    >>> DiagonalLoading(1.0, relative=False).fit([[2.0, 0.0]]).covariance_
+    array([[5., 0.],
+           [0., 1.]])
+    """
+
+    def __init__(self, loading: float = 0.01, *, relative: bool = True) -> None:
+        self.loading = loading
+        self.relative = relative
+
+    def _regularise(self, sample: Array, power: Array, Z: Array) -> Array:
+        loading = check_number(self.loading, "loading", 0) * (power if self.relative else 1.0)
+        return sample + loading * np.eye(Z.shape[-1])
+
+
+class Shrinkage(_Regularised):
+    """The sample covariance shrunk towards the identity of the same trace.
+
+    Parameters
+    ----------
+    shrinkage : float in [0, 1], optional
+        The weight of the identity. By default Ledoit and Wolf's estimate of the best one.
+
+    Attributes
+    ----------
+    covariance_ : ndarray of shape (n_channels, n_channels)
+        The estimate of ``E[x x^H]``.
+
+    Examples
+    --------
+    >>> Shrinkage(0.5).fit([[2.0, 0.0]]).covariance_
+    array([[3., 0.],
+           [0., 1.]])
+    """
+
+    def __init__(self, shrinkage: float | None = None) -> None:
+        self.shrinkage = shrinkage
+
+    def _regularise(self, sample: Array, power: Array, Z: Array) -> Array:
+        K, n = Z.shape[-2:]
+        weight: float | Array
+        if self.shrinkage is not None:
+            weight = check_number(self.shrinkage, "shrinkage", 0, 1)
+        else:
+            unit = np.where(power > 0, power, 1)
+            square = np.sum(np.abs(sample / unit) ** 2, axis=(-2, -1), keepdims=True)
+            energies = np.sum(np.abs(Z) ** 2, axis=-1, keepdims=True) / unit
+            variance = (np.mean(energies**2, axis=-2, keepdims=True) - square) / K
+            weight = np.clip(variance / np.maximum(square - n, 1e-100), 0, 1)
+        return (1 - weight) * sample + weight * power * np.eye(n)

@@ -1,0 +1,23 @@
+"""The detectors: one base class, and a formula for each."""
+
+from ._custom import InvariantDetector
+from ._paper import AMF, CMPID, GLRT, LMPID, MPID, EnergyDetector, TwoStepGLRT
+from ._selective import ABORT, ACE, WABORT, Kalson, Rao
+from ._transformer import MaximalInvariant
+
+__all__ = [
+    "ABORT",
+    "ACE",
+    "AMF",
+    "CMPID",
+    "GLRT",
+    "LMPID",
+    "MPID",
+    "WABORT",
+    "EnergyDetector",
+    "InvariantDetector",
+    "Kalson",
+    "MaximalInvariant",
+    "Rao",
+    "TwoStepGLRT",
+]

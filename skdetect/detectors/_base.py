@@ -1,0 +1,263 @@
+"""The base class of every detector."""
+
+from collections.abc import Hashable
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import ClassifierMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._typing import Array
+from .._validation._parameters import check_number, check_option, check_probability
+from ..theory._law import Law, Sizes
+from ..theory._performance import Performance
+from ..theory._rule import Formula, Rule
+from ._adaptive import AdaptiveEstimator
+from ._calibration import Calibration, null_table
+from ._problem import REGULARISED, Shape, model_name, resolve_covariance
+from ._sizing import least_secondary
+
+
+class BaseDetector(ClassifierMixin, AdaptiveEstimator):
+    """A test on the maximal invariant. A subclass gives `_rule` and inherits the rest."""
+
+    _scale_invariant: ClassVar[bool] = False  # true if the statistic depends on m1 / m2 alone
+
+    classes_: Array
+    threshold_: float | None
+    threshold_method_: str | None
+    pfa_: float | None
+    pfa_std_error_: float | None
+    _null_law: str
+    _null_table: Array | None
+    _law_fields: tuple[Any, ...]
+    _rule_arguments: tuple[Any, ...]
+
+    def __init__(
+        self,
+        signal_subspace: ArrayLike | None = None,
+        interference_subspace: ArrayLike | None = None,
+        *,
+        pfa: float = 1e-4,
+        threshold: float | None = None,
+        field: str = "auto",
+        assume_centered: bool = True,
+        covariance: Any = "sample",
+        response: str = "statistic",
+    ) -> None:
+        self.signal_subspace = signal_subspace
+        self.interference_subspace = interference_subspace
+        self.pfa = pfa
+        self.threshold = threshold
+        self.field = field
+        self.assume_centered = assume_centered
+        self.covariance = covariance
+        self.response = response
+
+    @staticmethod
+    def _rule(law: Law, *arguments: Any) -> Rule:
+        """Return the detector's formula; ``arguments`` are those of `_arguments`."""
+        raise NotImplementedError
+
+    def _arguments(self, law: Law) -> tuple[Any, ...]:
+        """Check the detector's own parameters, and return them for `_rule`."""
+        return ()
+
+    def _fingerprint(self, arguments: tuple[Any, ...]) -> Hashable:
+        """Tell apart the states of an argument that can change, for the caches' sake."""
+        return None
+
+    def _null(self, formula: Formula, shape: Shape) -> tuple[str, Array | None]:
+        """Return the kind of null law, as `Calibration` names it, and its table if it has one."""
+        table = null_table(formula, shape)
+        simulated = "none" if shape.model == REGULARISED else "simulation"
+        return "exact" if shape.model == "sample" else simulated, table
+
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike | None = None,
+        *,
+        signal_subspace: ArrayLike | None = None,
+        interference_subspace: ArrayLike | None = None,
+    ) -> Self:
+        """Learn the covariance from secondary data, and set the threshold.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_channels)
+            Snapshots, real or complex.
+        y : array-like of shape (n_samples,), optional
+            Labels: the rows of ``classes_[0]`` are the secondary data. Without them, all rows are.
+        signal_subspace, interference_subspace : array-like of shape (n_channels, rank), optional
+            They win over the constructor's.
+
+        Returns
+        -------
+        self
+            The fitted detector.
+        """
+        self._check_operating_point()
+        problem, classes, state = self._learn(X, y, signal_subspace, interference_subspace)
+        calibration = self._calibrate(problem.shape)
+        method = "given" if self.threshold is not None else calibration.law
+        state |= {
+            "classes_": classes,
+            "threshold_": calibration.threshold,
+            "threshold_method_": None if calibration.threshold is None else method,
+            "pfa_": calibration.pfa,
+            "pfa_std_error_": calibration.pfa_std_error,
+            "_null_law": calibration.law,
+            "_null_table": calibration.table,
+            "_law_fields": tuple(vars(calibration.formula.law).values()),
+            "_rule_arguments": calibration.formula.parameters,
+        }
+        self._commit(X, state)
+        return self
+
+    def statistic(self, X: ArrayLike) -> Array:
+        """Return the invariant statistic of each row of ``X``, whatever ``response`` is."""
+        calibration = self._calibration()
+        calibration.check_can_score()
+        data, rule = self._check_test_data(X), calibration.formula.rule()
+        statistic = np.empty(len(data))
+        for rows, m1, m2 in self._stream(data):
+            statistic[rows] = rule.statistic(m1, m2)
+        return statistic
+
+    def decision_function(self, X: ArrayLike) -> Array:
+        """Return the statistic of each row of ``X``, or its margin; higher means a target."""
+        statistic = self.statistic(X)
+        if check_option(self.response, "response", ("statistic", "margin")) == "statistic":
+            return statistic
+        return self._calibration().margin(statistic)
+
+    def predict(self, X: ArrayLike) -> Array:
+        """Return the target's label for each row of ``X`` whose statistic exceeds the threshold."""
+        threshold = self._calibration().require_threshold()
+        return self.classes_[(self.statistic(X) > threshold).astype(np.intp)]
+
+    def p_value(self, X: ArrayLike) -> Array:
+        """Return, for each row of ``X``, the Pfa of a threshold set at its statistic."""
+        return self._calibration().p_value(self.statistic(X))
+
+    @property
+    def performance_(self) -> Performance:
+        """The :class:`~skdetect.theory.Performance` at the fitted sizes."""
+        return self._calibration().performance
+
+    def performance(
+        self,
+        n_channels: int,
+        n_secondary: int,
+        signal_rank: int | None = None,
+        interference_rank: int = 0,
+    ) -> Performance:
+        """Return the performance at given sizes, with no data.
+
+        Parameters
+        ----------
+        n_channels, n_secondary : int
+            N and K.
+        signal_rank : int, optional
+            r. By default N - t, whatever subspaces the detector holds.
+        interference_rank : int, default=0
+            t.
+
+        Returns
+        -------
+        Performance
+            Thresholds, Pfa, Pd and required SINR. ``field="auto"`` means complex data.
+        """
+        shape = self._shape(n_channels, n_secondary, signal_rank, interference_rank)
+        shape.check_enough("Raise n_secondary.")
+        calibrate = self._uncalibrated if self.threshold is None else self._calibrate
+        return calibrate(shape).performance
+
+    def required_secondary(
+        self,
+        n_channels: int,
+        signal_rank: int | None = None,
+        interference_rank: int = 0,
+        *,
+        sinr_db: ArrayLike,
+        pd: ArrayLike = 0.9,
+        pfa: ArrayLike | None = None,
+        cos2: ArrayLike = 1.0,
+        swerling: ArrayLike = 0,
+    ) -> Any:
+        """Return the least number of secondary snapshots that reaches ``pd`` at an SINR.
+
+        Parameters
+        ----------
+        n_channels, signal_rank, interference_rank : int
+            N, r and t, as in :meth:`performance`.
+        sinr_db, pd, pfa, cos2, swerling : array-like
+            As in :meth:`~skdetect.theory.Performance.required_sinr`; they are broadcast.
+
+        Returns
+        -------
+        int, float or ndarray
+            K, or ``inf`` where not even a million snapshots are enough.
+        """
+        first = self._shape(n_channels, 1, signal_rank, interference_rank).needed
+        return least_secondary(
+            lambda K: self.performance(n_channels, K, signal_rank, interference_rank),
+            first,
+            pd=pd,
+            conditions=(sinr_db, self.pfa if pfa is None else pfa, cos2, swerling),
+        )
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = AdaptiveEstimator.__sklearn_tags__(self)
+        tags.estimator_type = "classifier"
+        return tags
+
+    def _shape(self, N: int, K: int, r: int | None, t: int) -> Shape:
+        field = "complex" if self.field == "auto" else self.field
+        sizes = Sizes.checked(N, K, r, t, field, self.assume_centered)
+        model = model_name(resolve_covariance(self.covariance))
+        if model == "persymmetric" and field == "real":
+            raise ValueError(
+                "On real data the persymmetric law depends on the subspaces, not only on their "
+                "ranks. Fit the detector and use performance_."
+            )
+        return Shape(sizes, model)
+
+    def _check_operating_point(self) -> tuple[float, float | None]:
+        check_option(self.response, "response", ("statistic", "margin"))
+        threshold = None if self.threshold is None else check_number(self.threshold, "threshold")
+        return check_probability(self.pfa, "pfa"), threshold
+
+    def _uncalibrated(self, shape: Shape) -> Calibration:
+        """Return the rule and its null law, with no threshold yet."""
+        pfa, law = self._check_operating_point()[0], shape.law()
+        if shape.model == "tyler" and not self._scale_invariant:
+            raise ValueError(
+                f"Tyler's estimate has no scale, which {type(self).__name__} needs. Use "
+                "ACE(covariance='tyler')."
+            )
+        arguments = self._arguments(law)
+        formula = Formula(self._rule, law, arguments, self._fingerprint(arguments))
+        return Calibration(formula, *self._null(formula, shape), pfa)
+
+    def _calibrate(self, shape: Shape) -> Calibration:
+        return self._uncalibrated(shape).at(self._check_operating_point()[1])
+
+    def _calibration(self) -> Calibration:
+        """Rebuild the calibration from the fitted state, which is plain arrays and numbers."""
+        check_is_fitted(self)
+        arguments = self._rule_arguments
+        formula = Formula(
+            self._rule, Law(*self._law_fields), arguments, self._fingerprint(arguments)
+        )
+        return Calibration(
+            formula,
+            self._null_law,
+            self._null_table,
+            self.pfa_,
+            self.threshold_,
+            self.pfa_std_error_,
+        )

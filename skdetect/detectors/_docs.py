@@ -1,0 +1,81 @@
+"""The parts of the docstring that every detector shares."""
+
+from textwrap import indent
+from typing import TypeVar
+
+T = TypeVar("T", bound=type)
+
+_SUBSPACES = """\
+signal_subspace : array-like of shape (n_channels, rank), optional
+    Columns that span the signal; a 1-D array or a single row is rank one. By default, the whole
+    space outside the interference.
+interference_subspace : array-like of shape (n_channels, rank), optional
+    Columns that span the jammers, which are projected out."""
+
+_OPERATING_POINT = """\
+pfa : float, default=1e-4
+    The false-alarm rate, averaged over training sets.
+threshold : float, optional
+    A threshold in the statistic's units. It overrides ``pfa``."""
+
+_DATA = """\
+field : {"auto", "complex", "real"}, default="auto"
+    By default, complex if the secondary data has an imaginary part.
+assume_centered : bool, default=True
+    If false, the mean is estimated from the secondary data and subtracted."""
+
+_COVARIANCE = """\
+covariance : str or estimator, default="sample"
+    "sample" has an exact threshold; "persymmetric" and, for ACE, "tyler" a simulated one.
+    "loaded", "shrinkage" and estimators that set ``covariance_`` are not CFAR, and need
+    ``threshold`` or :class:`~skdetect.PfaCalibrated`."""
+
+_RESPONSE = """\
+response : {"statistic", "margin"}, default="statistic"
+    What ``decision_function`` returns. The margin, ``log(log p / log pfa)``, is zero at the
+    threshold and keeps its scale when K changes, as threshold tuners and stackers need."""
+
+_GEOMETRY = """\
+signal_subspace_, interference_subspace_ : ndarray of shape (n_channels, rank)
+    The subspaces in use. The first is None for the whole space; the second may have no columns.
+signal_rank_, n_secondary_ : int
+    r and K.
+field_ : {"complex", "real"}
+    The kind of data.
+location_ : ndarray of shape (n_channels,) or None
+    The mean, if it was estimated.
+covariance_ : ndarray of shape (n_channels, n_channels)
+    The estimate of ``E[x x^H]``.
+whitener_ : ndarray of shape (n_channels, n_channels - interference rank)
+    ``m1`` is the energy in the last r entries of ``x @ whitener_``, and ``m2`` in the others."""
+
+_DECISION = """\
+threshold_ : float or None
+    The threshold in the statistic's units; None if the detector has none.
+threshold_method_ : {"exact", "simulation", "given"} or None
+    How the threshold was obtained.
+pfa_, pfa_std_error_ : float or None
+    The false-alarm rate of ``threshold_`` and its standard error, which is zero if it is exact.
+classes_ : ndarray of shape (2,)
+    The target-free label, then the target's."""
+
+_SECTIONS = {
+    "subspaces": _SUBSPACES,
+    "operating_point": _OPERATING_POINT,
+    "data": _DATA,
+    "covariance": _COVARIANCE,
+    "response": _RESPONSE,
+    "geometry": _GEOMETRY,
+    "parameters": "\n".join([_SUBSPACES, _OPERATING_POINT, _DATA, _COVARIANCE, _RESPONSE]),
+    "attributes": "\n".join([_DECISION, _GEOMETRY]),
+}
+
+
+def fill_docstring(cls: T) -> T:
+    """Replace each line that is a section's name in braces with that section."""
+    lines = []
+    for line in (cls.__doc__ or "").split("\n"):
+        section = _SECTIONS.get(line.strip()[1:-1])
+        lines.append(indent(section, line[: line.index("{")]) if section else line)
+    cls.__doc__ = "\n".join(lines)
+    return cls
