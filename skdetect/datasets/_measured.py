@@ -1,0 +1,119 @@
+"""Loaders for two public measured scenes."""
+
+import hashlib
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy.io import loadmat
+from sklearn.utils import Bunch
+
+from .._optional import require
+
+
+class _Source(NamedTuple):
+    folder: str
+    name: str
+    url: str
+    sha256: str
+
+
+_OPENRADAR = _Source(
+    "openradar",
+    "doppler_example_1.npy",
+    "https://raw.githubusercontent.com/PreSenseRadar/OpenRadar/"
+    "65bcd6287af31685acf8b0c32f4505e0f6faab94/Presense%20Applied%20Radar/assets/",
+    "31c0b9ceb5d22109fd808cbe054bab7d849064fc3f12040f5d9fe0d9ec3c80f7",
+)
+_MUUFL = _Source(
+    "muufl",
+    "an_hsi_img_for_tgt_det_demo.mat",
+    "https://raw.githubusercontent.com/GatorSense/hsi_toolkit_py/"
+    "8c5a023bf2395c6bf88171aefcc3888b78c0d709/demos/",
+    "916cac91baeca5a5c2ca102ab18eaf74ec92b928a9a0703b99f4738295b6ccd5",
+)
+
+
+def fetch_openradar(
+    *, data_home: str | os.PathLike[str] | None = None, download_if_missing: bool = True
+) -> Bunch:
+    """Load a 77 GHz automotive radar frame with two objects that move in opposite directions.
+
+    The frame is from PreSense's OpenRadar project, under the Apache-2.0 licence.
+
+    Parameters
+    ----------
+    data_home : path, optional
+        The folder that holds ``openradar/doppler_example_1.npy``. By default the one that the
+        ``SKDETECT_DATA`` environment variable names.
+    download_if_missing : bool, default=True
+        If the file is not there, download it (2 MB) to the user's cache with pooch.
+
+    Returns
+    -------
+    Bunch
+        ``adc`` is the raw frame, (chirp, antenna, sample). ``cube`` is (range, Doppler, antenna)
+        after Hann windows, with zero Doppler in bin 64 and the second transmitter's delay
+        removed; :func:`~skdetect.steering.ula_steering` fits its 8 antennas. ``quiet`` is 980
+        nearly independent cells of receiver noise. ``movers`` holds the (range, Doppler) bins at
+        which the two objects peak; the source gives no positions.
+    """
+    stored = np.load(_locate(_OPENRADAR, data_home, download_if_missing))
+    i, q = ((part + 32768) % 65536 - 32768 for part in (stored.real, stored.imag))
+    adc, window = i + 1j * q, np.hanning(128)
+    spectrum = np.fft.fft2(adc * window * window[:, None, None], axes=(0, 2))
+    cube = np.fft.fftshift(spectrum, axes=0).transpose(2, 0, 1).copy()
+    cube[:, :, 4:] *= np.exp(-1j * np.pi * (np.arange(128) - 64) / 128)[:, None]
+    quiet = cube[8:113:3][:, np.r_[0:41:3, 88:128:3]].reshape(-1, 8)
+    return Bunch(adc=adc, cube=cube, quiet=quiet, movers=np.array([[60, 71], [61, 58]]))
+
+
+def fetch_muufl(
+    *, data_home: str | os.PathLike[str] | None = None, download_if_missing: bool = True
+) -> Bunch:
+    """Load a crop of the MUUFL Gulfport hyperspectral scene, with three targets.
+
+    The crop is from GatorSense's hsi_toolkit_py, under the MIT licence. The data and the truth
+    are the work of the MUUFL Gulfport authors.
+
+    Parameters
+    ----------
+    data_home : path, optional
+        The folder that holds ``muufl/an_hsi_img_for_tgt_det_demo.mat``. By default the one that
+        the ``SKDETECT_DATA`` environment variable names.
+    download_if_missing : bool, default=True
+        If the file is not there, download it (0.3 MB) to the user's cache with pooch.
+
+    Returns
+    -------
+    Bunch
+        ``cube`` is real, (36, 36, 72). ``truth`` is a boolean map of the targets. ``signature``
+        is their spectrum; it is pixel (5, 3) of the cube, so a hit there proves nothing.
+    """
+    stored = loadmat(_locate(_MUUFL, data_home, download_if_missing))
+    signature, truth = stored["tgt_spectra"].ravel(), stored["gtImg_sub"].astype(bool)
+    return Bunch(cube=stored["hsi_sub"], signature=signature, truth=truth)
+
+
+def _locate(source: _Source, data_home: str | os.PathLike[str] | None, download: bool) -> Path:
+    home = os.environ.get("SKDETECT_DATA") if data_home is None else data_home
+    for folder in (source.folder, "") if home else ():
+        path = Path(home or "", folder, source.name).expanduser()
+        if path.is_file():
+            if hashlib.sha256(path.read_bytes()).hexdigest() != source.sha256:
+                raise OSError(f"{path} fails its checksum. Delete it to download a sound copy.")
+            return path
+    cure = (
+        f"Save {source.url}{source.name} as {source.folder}/{source.name} in a folder, and name "
+        "that folder in the SKDETECT_DATA environment variable."
+    )
+    if not download:
+        raise FileNotFoundError(f"{source.name} was not found. {cure}")
+    pooch = require("pooch", "data")
+    cache = Path(pooch.os_cache("skdetect"), source.folder)
+    try:
+        url, checksum = source.url + source.name, f"sha256:{source.sha256}"
+        return Path(pooch.retrieve(url, checksum, fname=source.name, path=cache))
+    except OSError as error:
+        raise OSError(f"{source.name} could not be downloaded. {cure}") from error

@@ -1,0 +1,284 @@
+"""Raw snapshots drawn from the paper's model, or from heavier-tailed clutter."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import solve_triangular, toeplitz
+
+from .._typing import Array, Seed
+from .._validation._arrays import as_numeric, check_covariance, check_finite, to_field
+from .._validation._parameters import (
+    as_generator,
+    check_cos2,
+    check_count,
+    check_number,
+    check_option,
+    power_ratio,
+    swerling_shape,
+)
+from .._validation._subspaces import check_subspaces, split_space
+from ..steering import doppler_steering
+
+Size = int | tuple[int, ...]
+
+
+class Scenario:
+    """A scene to draw secondary, H0 and H1 snapshots from.
+
+    By default the disturbance is the paper's: unit noise, plus clutter with correlation
+    ``0.95 ** |i - j|``, with clutter and jammer each 30 dB above the noise.
+
+    Parameters
+    ----------
+    n_channels : int, optional
+        N. By default that of the covariance or subspaces given, or else 8.
+    signal_subspace, interference_subspace : array-like of shape (n_channels, rank), optional
+        H and J.
+    signal_rank, interference_rank : int, default=1 and 0
+        The ranks of the subspaces that are not given. They are then made of adjacent Doppler
+        bins: the signal's upwards from a quarter of a cycle, the jammers' downwards from there.
+    covariance : array-like of shape (n_channels, n_channels), optional
+        ``E[x x^H]`` of clutter and noise. It overrides ``cnr_db`` and ``correlation``.
+    cnr_db, inr_db : float, default=30
+        Clutter power per channel, and jammer energy per snapshot, over ``noise_power``.
+    correlation : float, default=0.95
+        The clutter's correlation between adjacent channels.
+    noise_power : float, default=1.0
+        The receiver noise per channel.
+    field : {"complex", "real"}, default="complex"
+        The kind of data.
+    mean : array-like of shape (n_channels,), optional
+        An offset common to all snapshots.
+    texture : {"k", "t"}, optional
+        Give every snapshot its own random power, of mean 1: K-distributed or Student-t clutter.
+    texture_shape : float, default=4.0
+        The K distribution's shape, or Student's degrees of freedom (above 2). Less is spikier.
+
+    Attributes
+    ----------
+    covariance, signal_subspace, interference_subspace : ndarray
+        The matrices in use, read-only. Every other parameter is kept under its own name too.
+
+    Examples
+    --------
+    >>> scene = Scenario(8, signal_rank=2, interference_rank=4)
+    >>> scene.sample_h1(100, sinr_db=15, random_state=0).shape
+    (100, 8)
+    """
+
+    def __init__(
+        self,
+        n_channels: int | None = None,
+        *,
+        signal_subspace: ArrayLike | None = None,
+        interference_subspace: ArrayLike | None = None,
+        signal_rank: int = 1,
+        interference_rank: int = 0,
+        covariance: ArrayLike | None = None,
+        cnr_db: float = 30.0,
+        inr_db: float = 30.0,
+        correlation: float = 0.95,
+        noise_power: float = 1.0,
+        field: str = "complex",
+        mean: ArrayLike | None = None,
+        texture: str | None = None,
+        texture_shape: float = 4.0,
+    ) -> None:
+        if n_channels is None:
+            given = covariance, signal_subspace, interference_subspace
+            n_channels = next((max(np.shape(each)) for each in given if each is not None), 8)
+        N = self.n_channels = check_count(n_channels, "n_channels", 1)
+        self.field = check_option(field, "field", ("complex", "real"))
+        self.noise_power = check_number(noise_power, "noise_power", 1e-300)
+        self.correlation = check_number(correlation, "correlation", -1, 1)
+        self.cnr_db, self.inr_db = cnr_db, inr_db
+        self._jammer_amplitude = float(np.sqrt(noise_power * power_ratio(inr_db, "inr_db")))
+        self.texture = check_option(texture, "texture", (None, "k", "t"))
+        least = 2.001 if texture == "t" else 0.01
+        self.texture_shape = check_number(texture_shape, "texture_shape", least)
+
+        if covariance is None:
+            clutter = power_ratio(cnr_db, "cnr_db") * toeplitz(self.correlation ** np.arange(N))
+            covariance = noise_power * (np.eye(N) + clutter)
+        self.covariance, self._factor = check_covariance(covariance)
+        if len(self.covariance) != N:
+            raise ValueError(f"covariance must be {N} x {N}; got {self.covariance.shape}.")
+        if field == "real" and self.covariance.dtype.kind == "c":
+            raise ValueError("field='real' needs a real covariance.")
+        self.mean = None if mean is None else self._check_mean(mean)
+
+        if signal_subspace is None:
+            signal_subspace = self._bins(np.arange(check_count(signal_rank, "signal_rank", 1)))
+        if interference_subspace is None:
+            rank = check_count(interference_rank, "interference_rank")
+            interference_subspace = self._bins(-1 - np.arange(rank))
+        gains = np.abs(np.diag(self.covariance)) ** -0.5
+        H, J = check_subspaces(signal_subspace, interference_subspace, N, field, gains)
+        assert H is not None
+        self.signal_subspace, self.interference_subspace = H, J
+        self.signal_rank, self.interference_rank = H.shape[1], J.shape[1]
+        for matrix in (self.covariance, H, J):
+            matrix.flags.writeable = False
+
+        # Rows that, weighted by a unit vector, give a signal of unit SINR in or out of H's span.
+        white_H, white_J = (solve_triangular(self._factor, each, lower=True) for each in (H, J))
+        _, inside, outside = split_space(white_H, white_J)
+        self._inside = np.linalg.solve((inside.conj().T @ white_H).T, H.T)
+        self._outside = (self._factor @ outside).T
+        self._jammers = np.linalg.qr(J)[0].T
+
+    def __repr__(self) -> str:
+        texture = f", texture={self.texture!r}" if self.texture else ""
+        return (
+            f"<Scenario: {self.n_channels} {self.field} channels, signal_rank={self.signal_rank}, "
+            f"interference_rank={self.interference_rank}{texture}>"
+        )
+
+    def sample_secondary(self, size: Size, *, random_state: Seed = None) -> Array:
+        """Draw clutter and noise, as an array of shape ``(*size, n_channels)``."""
+        rng, shape = as_generator(random_state), _shape(size)
+        white = self._normal(rng, shape, self.n_channels)
+        X = (white.reshape(-1, self.n_channels) @ self._factor.T).reshape(white.shape)
+        nu = self.texture_shape
+        if self.texture == "k":
+            X *= np.sqrt(rng.gamma(nu, 1 / nu, (*shape, 1)))
+        elif self.texture == "t":
+            X *= np.sqrt((nu - 2) / rng.chisquare(nu, (*shape, 1)))
+        return X if self.mean is None else X + self.mean
+
+    def sample_h0(self, size: Size, *, random_state: Seed = None) -> Array:
+        """Draw clutter, noise and a jammer that points anywhere in the interference subspace."""
+        rng = as_generator(random_state)
+        X = self.sample_secondary(size, random_state=rng)
+        return X + self._jammer_amplitude * self._along(self._jammers, rng, _shape(size))
+
+    def sample_h1(
+        self,
+        size: Size,
+        sinr_db: ArrayLike,
+        *,
+        cos2: ArrayLike = 1.0,
+        swerling: int = 0,
+        random_state: Seed = None,
+    ) -> Array:
+        """Draw H0 snapshots plus a target; the arguments are those of :meth:`sample_signal`."""
+        rng = as_generator(random_state)
+        signal = self.sample_signal(size, sinr_db, cos2=cos2, swerling=swerling, random_state=rng)
+        return self.sample_h0(size, random_state=rng) + signal
+
+    def sample_signal(
+        self,
+        size: Size,
+        sinr_db: ArrayLike,
+        *,
+        cos2: ArrayLike = 1.0,
+        swerling: int = 0,
+        random_state: Seed = None,
+    ) -> Array:
+        """Draw targets alone, each in a random direction of the signal subspace.
+
+        Parameters
+        ----------
+        size : int or tuple of int
+            The shape of the draw, without the channel axis.
+        sinr_db : array-like
+            Output SINR, broadcast to ``size``; its mean for a fluctuating target.
+        cos2 : array-like, default=1.0
+            The share of that energy inside the signal subspace.
+        swerling : {0, 1, 3}, default=0
+            A steady target, or one whose SINR is gamma with shape 1 or 2.
+        random_state : int, Generator or RandomState, optional
+            The seed.
+
+        Returns
+        -------
+        ndarray of shape (*size, n_channels)
+            The noise-free signals.
+        """
+        rng, shape = as_generator(random_state), _shape(size)
+        sinr, share = np.broadcast_to(power_ratio(sinr_db), shape), check_cos2(cos2)[..., None]
+        signal = np.sqrt(share) * self._along(self._inside, rng, shape)
+        if (share < 1).any():
+            if not len(self._outside):
+                raise ValueError("cos2 < 1 needs room outside the two subspaces; lower a rank.")
+            signal = signal + np.sqrt(1 - share) * self._along(self._outside, rng, shape)
+        if k := float(swerling_shape(swerling)):
+            sinr = sinr * rng.gamma(k, 1 / k, shape)
+        return np.sqrt(sinr)[..., None] * signal
+
+    def _normal(self, rng: np.random.Generator, shape: tuple[int, ...], n: int) -> Array:
+        if self.field == "real":
+            return rng.standard_normal((*shape, n))
+        return rng.normal(scale=np.sqrt(0.5), size=(*shape, 2 * n)).view(complex)
+
+    def _along(self, rows: Array, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        """Combine ``rows`` with uniformly random unit vectors."""
+        weights = self._normal(rng, shape, len(rows))
+        return (weights / np.linalg.norm(weights, axis=-1, keepdims=True)) @ rows
+
+    def _bins(self, offsets: Array) -> Array:
+        N = self.n_channels
+        vectors = doppler_steering(N, (N // 4 + offsets) / N)
+        return vectors if self.field == "complex" else vectors.real + vectors.imag
+
+    def _check_mean(self, mean: ArrayLike) -> Array:
+        array = as_numeric(mean, "mean")
+        if array.shape not in ((), (self.n_channels,)):
+            raise ValueError(f"mean must have shape ({self.n_channels},); got {array.shape}.")
+        array = np.broadcast_to(array, self.n_channels)
+        check_finite(array, "mean")
+        return to_field(array, self.field).copy()
+
+
+def _shape(size: Any) -> tuple[int, ...]:
+    return tuple(check_count(n, "size") for n in (size if np.ndim(size) else (size,)))
+
+
+def make_detection(
+    n_samples: int = 1000,
+    *,
+    scenario: Scenario | None = None,
+    sinr_db: float = 15.0,
+    target_fraction: float = 0.5,
+    cos2: float = 1.0,
+    swerling: int = 0,
+    random_state: Seed = None,
+) -> tuple[Array, Array]:
+    """Draw shuffled, labelled snapshots. The scenario's jammer is present in every row.
+
+    Parameters
+    ----------
+    n_samples : int, default=1000
+        The number of rows.
+    scenario : Scenario, optional
+        The scene, which also holds the subspaces to give a detector. By default ``Scenario()``.
+    sinr_db : float, default=15.0
+        The targets' output SINR.
+    target_fraction : float, default=0.5
+        The share of rows that hold a target.
+    cos2, swerling : float and int, default=1.0 and 0
+        As in :meth:`Scenario.sample_signal`.
+    random_state : int, Generator or RandomState, optional
+        The seed.
+
+    Returns
+    -------
+    X : ndarray of shape (n_samples, n_channels)
+        The snapshots.
+    y : ndarray of shape (n_samples,)
+        1 for a target, else 0.
+
+    Examples
+    --------
+    >>> X, y = make_detection(100, target_fraction=0.2, random_state=0)
+    >>> X.shape, int(y.sum())
+    ((100, 8), 20)
+    """
+    scene, rng = Scenario() if scenario is None else scenario, as_generator(random_state)
+    n = check_count(n_samples, "n_samples", 1)
+    n_targets = round(n * check_number(target_fraction, "target_fraction", 0, 1))
+    y = rng.permutation(np.arange(n) < n_targets)
+    X = scene.sample_h0(n, random_state=rng)
+    X[y] += scene.sample_signal(n_targets, sinr_db, cos2=cos2, swerling=swerling, random_state=rng)
+    return X, y.astype(int)
