@@ -1,0 +1,358 @@
+"""The comparison meta-estimator."""
+
+import warnings
+from itertools import product
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import MetaEstimatorMixin
+from sklearn.utils import ClassifierTags, Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._typing import Array, Seed
+from .._validation._arrays import check_finite, check_snapshots, has_imaginary_part, to_field
+from .._validation._labels import check_labels
+from .._validation._parameters import (
+    as_generator,
+    check_cos2,
+    check_count,
+    check_option,
+    check_probabilities,
+    check_probability,
+    check_reals,
+    swerling_shape,
+)
+from ..datasets._scenario import Scenario
+from ..exceptions import DataWarning
+from ._curves import Request, curve_table
+from ._labelled import roc_table, summary_row
+from ._members import Member, fit_member
+from ._named import NamedDetectors
+from ._required import required_table
+from ._scenes import FittedScenes, check_scenario, exact_pd_fails, null_law_fails
+from ._trials import Runner
+
+_ROC_PFA = np.r_[10 ** (np.arange(-48, 0) / 8), 0.9, 0.99]
+
+
+class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
+    """Fit several detectors on the same data, and compare them at equal Pfa in tidy tables.
+
+    A simulation draws raw snapshots, with new secondary data in every trial for the invariant
+    detectors; other estimators stay as fitted. Where a detector's own threshold would not hold
+    in the scenario, its curves use one set on simulated target-free trials, so that the ``pfa``
+    column is true, and their intervals allow for that. ``table.attrs["threshold_method"]`` says
+    which detectors those are. :meth:`summary` always uses the fitted thresholds.
+
+    Parameters
+    ----------
+    detectors : list of estimators or of (name, estimator) pairs
+        The default name is the class's. An estimator that has no Pfa of its own is wrapped in
+        :class:`~skdetect.PfaCalibrated`. Parameters nest as ``name__parameter``.
+    pfa : float, optional
+        The false-alarm rate of every detector that has no ``threshold``. By default each keeps its
+        own.
+    n_secondary : int, optional
+        Train the invariant detectors on only this many target-free rows, the first ones, while
+        other estimators learn from all the data.
+    scenario : Scenario, optional
+        The scene that the curves describe. By default, that of the fitted covariance and subspaces.
+    n_trials : int, default=10000
+        The number of trials behind each simulated point.
+    confidence : float, default=0.95
+        The level of the intervals.
+    random_state : int, Generator or RandomState, optional
+        The seed. It gives the same tables whatever ``n_jobs`` is.
+    n_jobs : int, optional
+        The number of joblib workers in a simulation.
+    progress : bool, default=False
+        Show a progress bar in a simulation; it needs tqdm.
+
+    Attributes
+    ----------
+    detectors_ : dict
+        The fitted estimators by name.
+    classes_ : ndarray of shape (2,)
+        The target-free label, then the target's.
+    covariance_ : ndarray of shape (n_channels, n_channels)
+        The second moments of the target-free rows.
+
+    Examples
+    --------
+    >>> from skdetect import GLRT, LMPID
+    >>> scene = Scenario(8, signal_rank=2, interference_rank=4)
+    >>> comparison = DetectorComparison([GLRT(), LMPID()], pfa=1e-4).fit(
+    ...     scene.sample_secondary(12, random_state=0),
+    ...     signal_subspace=scene.signal_subspace,
+    ...     interference_subspace=scene.interference_subspace,
+    ... )
+    >>> comparison.required_sinr(pd=0.9).round(4)
+      detector     pfa   pd  sinr_db  loss_db
+    0     GLRT  0.0001  0.9  16.2377   0.0304
+    1    LMPID  0.0001  0.9  18.6981   2.4909
+    """
+
+    __metadata_request__fit: ClassVar = {"signal_subspace": True, "interference_subspace": True}
+
+    detectors_: dict[str, Any]
+    classes_: Array
+    covariance_: Array
+    _location: Array | None
+    _given_subspaces: tuple[Any, Any]
+
+    def __init__(
+        self,
+        detectors: Any,
+        *,
+        pfa: float | None = None,
+        n_secondary: int | None = None,
+        scenario: Scenario | None = None,
+        n_trials: int = 10_000,
+        confidence: float = 0.95,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool = False,
+    ) -> None:
+        self.detectors = detectors
+        self.pfa = pfa
+        self.n_secondary = n_secondary
+        self.scenario = scenario
+        self.n_trials = n_trials
+        self.confidence = confidence
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike | None = None,
+        *,
+        signal_subspace: ArrayLike | None = None,
+        interference_subspace: ArrayLike | None = None,
+    ) -> Self:
+        """Fit a copy of every detector; the arguments are those of a detector's ``fit``."""
+        pairs, data = self._checked_pairs(), check_snapshots(X)
+        check_finite(data)
+        classes, is_target = check_labels(y, len(data))
+        pfa = None if self.pfa is None else check_probability(self.pfa, "pfa")
+        K = None if self.n_secondary is None else check_count(self.n_secondary, "n_secondary", 1)
+        if K and np.sum(~is_target) < K:
+            raise ValueError(
+                f"n_secondary={K}, but only {np.sum(~is_target)} rows are target-free."
+            )
+        given = {"signal_subspace": signal_subspace, "interference_subspace": interference_subspace}
+        rows, seed = X if hasattr(X, "iloc") else data, self._runner().entropy % 2**32
+        fitted = {
+            name: fit_member(each, rows, is_target, given, pfa, K, seed) for name, each in pairs
+        }
+
+        Z = data[~is_target]
+        Z = to_field(Z, "complex" if has_imaginary_part(Z) else "real")
+        detectors = (Member(*pair).detector for pair in fitted.items())
+        centred = all(each is None or each.assume_centered for each in detectors)
+        location = None if centred else Z.mean(axis=0)
+        Z = Z if location is None else Z - location
+        subspaces = (None if each is None else np.array(each) for each in given.values())
+        with np.errstate(over="ignore", invalid="ignore"):
+            covariance = Z.T @ Z.conj() / (len(Z) - (not centred))
+        state = {"detectors_": fitted, "classes_": classes, "covariance_": covariance}
+        self._commit(X, state | {"_location": location, "_given_subspaces": tuple(subspaces)})
+        return self
+
+    def pd_vs_sinr(
+        self,
+        sinr_db: ArrayLike,
+        method: str = "auto",
+        *,
+        cos2: ArrayLike | None = None,
+        swerling: ArrayLike | None = None,
+        scenario: Scenario | None = None,
+    ) -> pd.DataFrame:
+        """Return Pd against SINR.
+
+        Parameters
+        ----------
+        sinr_db : array-like
+            The output SINRs. At ``-inf``, Pd is the false-alarm rate.
+        method : {"auto", "exact", "simulation"}, default="auto"
+            "auto" is exact for each detector whose law holds in the scenario.
+        cos2, swerling : array-like, optional
+            Mismatches and fluctuation models, as in :meth:`~skdetect.theory.Performance.pd`.
+            Each that is given adds a column, and rows for every one of its values.
+        scenario : Scenario, optional
+            It wins over the constructor's.
+
+        Returns
+        -------
+        DataFrame
+            Columns detector, sinr_db, pfa, threshold, pd, pd_low, pd_high and method.
+        """
+        targets = _grid(swerling, cos2, check_reals(sinr_db, "sinr_db"))
+        requests = self._requests(method, scenario, targets)
+        return _finish(curve_table(requests, targets, self._runner()), requests, cos2, swerling)
+
+    def roc(
+        self,
+        sinr_db: ArrayLike,
+        pfa: ArrayLike | None = None,
+        method: str = "auto",
+        *,
+        cos2: ArrayLike | None = None,
+        swerling: ArrayLike | None = None,
+        scenario: Scenario | None = None,
+    ) -> pd.DataFrame:
+        """Return Pd against Pfa.
+
+        Parameters
+        ----------
+        sinr_db : array-like
+            The SINR of each curve.
+        pfa : array-like, optional
+            By default 50 rates from 1e-6 to 0.99. Where thresholds have to be simulated, they
+            start at the detector's own Pfa, or at 1e-3 if that is lower.
+        method, cos2, swerling, scenario
+            As in :meth:`pd_vs_sinr`.
+
+        Returns
+        -------
+        DataFrame
+            The columns of :meth:`pd_vs_sinr`.
+        """
+        targets = _grid(swerling, cos2, check_reals(sinr_db, "sinr_db"))
+        requests = self._requests(method, scenario, targets)
+        for request in requests:
+            least = 0 if request.own_threshold else 0.999 * min(request.member.pfa, 1e-3)
+            rates = _ROC_PFA[least <= _ROC_PFA] if pfa is None else pfa
+            request.pfa = check_probabilities(rates, "pfa").ravel()
+        return _finish(curve_table(requests, targets, self._runner()), requests, cos2, swerling)
+
+    def required_sinr(
+        self,
+        pd: ArrayLike = 0.9,
+        method: str = "auto",
+        *,
+        cos2: ArrayLike | None = None,
+        swerling: ArrayLike | None = None,
+        scenario: Scenario | None = None,
+    ) -> "pd.DataFrame":
+        """Return the least SINR at which each detector reaches ``pd``; ``inf`` if it never does.
+
+        Parameters
+        ----------
+        pd : array-like, default=0.9
+            The probabilities of detection to reach.
+        method, cos2, swerling, scenario
+            As in :meth:`pd_vs_sinr`. Simulated curves are searched from -30 to 80 dB.
+
+        Returns
+        -------
+        DataFrame
+            Columns detector, pfa, pd, sinr_db and loss_db. The loss is against the MPID bound for
+            a matched signal in Gaussian noise with the sample covariance, so a detector that knows
+            more can have a negative one. If any row is simulated, sinr_db_low, sinr_db_high and
+            method follow.
+        """
+        wanted = _grid(swerling, cos2, check_probabilities(pd, "pd"))
+        requests = self._requests(method, scenario, wanted)
+        return _finish(required_table(requests, wanted, self._runner()), requests, cos2, swerling)
+
+    def empirical_roc(self, X: ArrayLike, y: ArrayLike) -> pd.DataFrame:
+        """Return the ROC measured on labelled data, as columns detector, threshold, pfa and pd."""
+        members, rows, is_target = self._labelled(X, y)
+        return pd.concat([roc_table(each, rows, is_target) for each in members], ignore_index=True)
+
+    def summary(self, X: ArrayLike, y: ArrayLike) -> pd.DataFrame:
+        """Return each detector's rates on labelled data, at its fitted threshold.
+
+        The columns are detector, nominal_pfa, pfa, pfa_low, pfa_high, pd, pd_low, pd_high and auc.
+        The intervals are for this one training set, around which the nominal Pfa is an average.
+        """
+        members, rows, is_target = self._labelled(X, y)
+        confidence = check_probability(self.confidence, "confidence")
+        return pd.DataFrame([summary_row(each, rows, is_target, confidence) for each in members])
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags = ClassifierTags(multi_class=False)
+        return tags
+
+    def _members(self) -> list[Member]:
+        check_is_fitted(self)
+        return [Member(*pair) for pair in self.detectors_.items()]
+
+    def _runner(self) -> Runner:
+        return Runner(
+            check_count(self.n_trials, "n_trials", 1),
+            check_probability(self.confidence, "confidence"),
+            int(as_generator(self.random_state).integers(2**63)),
+            self.n_jobs,
+            self.progress,
+        )
+
+    def _requests(self, method: str, scenario: Scenario | None, targets: Array) -> list[Request]:
+        """Decide, for each member, between its exact law and a simulation."""
+        check_option(method, "method", ("auto", "exact", "simulation"))
+        members, requests = self._members(), []
+        scenario = self.scenario if scenario is None else scenario
+        scenes = FittedScenes(self.covariance_, self._location, self._given_subspaces, members)
+        if scenario is not None:
+            check_scenario(scenario, self.covariance_)
+        for member in members:
+            detector, pfa = member.detector, np.array([member.pfa])
+            reason = None if member.law in ("exact", "clairvoyant") else "it has none"
+            if detector is not None and scenario is not None:
+                reason = reason or exact_pd_fails(detector, scenario, targets[:, 1].min() < 1)
+            if reason is None and method != "simulation":
+                requests.append(Request(member, pfa, None))
+                continue
+            if method == "exact":
+                raise ValueError(
+                    f"No exact law of Pd holds for {member.name}: {reason}. Use method='auto'."
+                )
+            scene = scenes.of(member) if scenario is None else scenario
+            holds = (
+                detector is not None
+                and member.law != "none"
+                and not null_law_fails(detector, scene)
+            )
+            if member.law == "clairvoyant" and not holds:
+                raise ValueError(
+                    f"{member.name} is no bound here: {reason}. Drop it, or use MPID(sinr_db=...)."
+                )
+            requests.append(Request(member, pfa, scene, holds))
+        return requests
+
+    def _labelled(self, X: ArrayLike, y: ArrayLike) -> tuple[list[Member], Any, Array]:
+        data = self._check_test_data(X)
+        members = [each for each in self._members() if each.law != "clairvoyant"]
+        if not members:
+            self.detectors_[next(iter(self.detectors_))].statistic(X)  # raises, and says why
+        if len(members) < len(self.detectors_):
+            warnings.warn(
+                "MPID(sinr_db=None) is a bound that cannot score data, and is left out. Use "
+                "MPID(sinr_db=...) to include it.",
+                DataWarning,
+                stacklevel=3,
+            )
+        is_target = check_labels(y, len(data), self.classes_)[1]
+        return members, X if hasattr(X, "iloc") else data, is_target
+
+
+def _grid(swerling: Any, cos2: Any, values: Array) -> Array:
+    """Return every combination, as rows ``(swerling, cos2, value)``."""
+    swerling, shares = 0 if swerling is None else swerling, check_cos2(1 if cos2 is None else cos2)
+    swerling_shape(swerling)
+    grid = np.array(list(product(np.ravel(swerling), shares.ravel(), values.ravel())), float)
+    if not grid.size:
+        raise ValueError("There is no point to evaluate: one of the arguments is empty.")
+    return grid
+
+
+def _finish(table: pd.DataFrame, requests: list[Request], cos2: Any, swerling: Any) -> pd.DataFrame:
+    unasked = [name for name, value in (("cos2", cos2), ("swerling", swerling)) if value is None]
+    table = table.drop(columns=unasked)
+    table.attrs["threshold_method"] = {r.member.name: r.threshold_method for r in requests}
+    return table

@@ -1,0 +1,162 @@
+"""Pd on a grid of targets and false-alarm rates, exact or simulated."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from .._binomial import binomial_interval
+from .._geometry._whitening import Frame
+from .._typing import Array
+from ..datasets._scenario import Scenario
+from ..detectors._problem import resolve_covariance
+from ._members import Member
+from ._trials import Rig, Runner, count_detections, null_scores
+
+_EXCEEDANCES = 100  # target-free trials above a simulated threshold
+_MOST_NULL_TRIALS = 10**7
+
+
+@dataclass
+class Request:
+    """One member's part of a table."""
+
+    member: Member
+    pfa: Array
+    scene: Scenario | None  # None for exact curves
+    own_threshold: bool = True  # false if the threshold must be simulated too
+
+    @property
+    def threshold_method(self) -> str:
+        if not self.own_threshold:
+            return "simulation of the scenario"
+        return "simulation" if self.member.law == "simulation" else "exact"
+
+
+def curve_table(requests: list[Request], targets: Array, runner: Runner) -> pd.DataFrame:
+    """Return a row for each request, target ``(swerling, cos2, sinr_db)`` and Pfa."""
+    columns = {r.member.name: _exact(r, targets) for r in requests if r.scene is None}
+    groups: dict[Any, list[Request]] = {}
+    for request in requests:
+        if request.scene is not None:
+            groups.setdefault(_sharing_key(request), []).append(request)
+    for group in groups.values():
+        columns |= _simulated(group, targets, runner)
+    return pd.concat(
+        [_frame(r, targets, columns[r.member.name]) for r in requests], ignore_index=True
+    )
+
+
+def _frame(request: Request, targets: Array, values: tuple[Array, ...]) -> pd.DataFrame:
+    swerling, cos2, sinr_db = np.repeat(targets, len(request.pfa), axis=0).T
+    names = "threshold", "pd", "pd_low", "pd_high"
+    return pd.DataFrame(
+        {
+            "detector": request.member.name,
+            "sinr_db": sinr_db,
+            "pfa": np.tile(request.pfa, len(targets)),
+            **{name: each.ravel() for name, each in zip(names, values, strict=True)},
+            "method": "exact" if request.scene is None else "simulation",
+            "cos2": cos2,
+            "swerling": swerling.astype(int),
+        }
+    )
+
+
+def _exact(request: Request, targets: Array) -> tuple[Array, ...]:
+    calibration = request.member.calibration
+    assert calibration is not None
+    swerling, cos2, sinr_db = targets.T[..., None]
+    performance = calibration.performance
+    value = performance.pd(sinr_db, request.pfa, cos2=cos2, swerling=swerling)
+    threshold = performance.threshold(request.pfa, sinr_db=sinr_db)
+    if calibration.law == "clairvoyant":  # against a fluctuating target it has no one threshold
+        threshold = np.where(swerling > 0, np.nan, threshold)
+    return threshold, value, value, value
+
+
+def _sharing_key(request: Request) -> Any:
+    """Detectors with equal keys whiten alike, so one batch of trials serves them all."""
+    detector = request.member.detector
+    if detector is None or not isinstance(detector.covariance, str):
+        return request.member.name
+    H, J = detector._subspaces()
+    model = detector.covariance, detector.assume_centered, detector.n_secondary_
+    return id(request.scene), None if H is None else H.tobytes(), J.tobytes(), model
+
+
+def _rig(group: list[Request]) -> Rig:
+    scene, member = group[0].scene, group[0].member
+    assert scene is not None
+    if (detector := member.detector) is None:
+        return Rig(scene, (member.estimator,))
+    gains = np.abs(np.diag(scene.covariance)) ** -0.5
+    covariance = resolve_covariance(detector.covariance)
+    frame = Frame.build(*detector._subspaces(), gains, covariance, detector.assume_centered)
+    calibrations = (request.member.calibration for request in group)
+    return Rig(scene, tuple(c.formula for c in calibrations if c), frame, detector.n_secondary_)
+
+
+def _simulated(
+    group: list[Request], targets: Array, runner: Runner
+) -> dict[str, tuple[Array, ...]]:
+    # Each threshold comes with the two ends of its own interval: (value, strict, lenient).
+    simulated = _simulated_thresholds([r for r in group if not r.own_threshold], runner)
+    levels = [
+        np.broadcast_to(
+            _own_thresholds(r, targets)[..., None] if r.own_threshold else simulated[r.member.name],
+            (len(targets), len(r.pfa), 3),
+        )
+        for r in group
+    ]
+    counts = [np.zeros(each.shape, int) for each in levels]
+    for batch in runner.run(count_detections, _rig(group), runner.n_trials, 0, targets, levels):
+        for count, more in zip(counts, batch, strict=True):
+            count += more
+    result: dict[str, tuple[Array, ...]] = {}
+    for request, level, count in zip(group, levels, counts, strict=True):
+        low, high = binomial_interval(count, runner.n_trials, runner.confidence)
+        rates = count[..., 0] / runner.n_trials, low[..., 1], high[..., 2]
+        result[request.member.name] = (level[..., 0], *rates)
+    return result
+
+
+def _own_thresholds(request: Request, targets: Array) -> Array:
+    calibration = request.member.calibration
+    assert calibration is not None
+    if calibration.law == "clairvoyant" and targets[:, 0].any():
+        raise ValueError(
+            "The bound for a fluctuating target cannot be simulated. Use method='auto', or "
+            "MPID(sinr_db=...)."
+        )
+    return calibration.performance.threshold(request.pfa, sinr_db=np.maximum(targets[:, 2:], -1000))
+
+
+def _simulated_thresholds(group: list[Request], runner: Runner) -> dict[str, Array]:
+    """Set thresholds as order statistics of target-free trials, so that Pfa is as stated."""
+    if not group:
+        return {}
+    rates = np.concatenate([request.pfa for request in group])
+    total = max(runner.n_trials, int(np.ceil(_EXCEEDANCES / rates.min())))
+    if total > max(_MOST_NULL_TRIALS, runner.n_trials):
+        raise ValueError(
+            f"{group[0].member.name} has no null law here, and simulating its threshold at pfa="
+            f"{rates.min():g} takes {total:.0e} trials. Raise pfa, or set n_trials that high."
+        )
+    tail = (1 - runner.confidence) / 2
+    keep = int(min(total, stats.binom.isf(tail, total, rates.max()) + 1))
+    tops: list[list[Array]] = [[] for _ in group]
+    for batch in runner.run(null_scores, _rig(group), total, 1, keep):
+        for top, scores in zip(tops, batch, strict=True):
+            top.append(scores)
+            if sum(map(len, top)) > 2 * keep + 2**18:
+                top[:] = [np.sort(np.concatenate(top))[-keep:]]
+    thresholds = {}
+    for request, top in zip(group, tops, strict=True):
+        pfa, scores = request.pfa, np.sort(np.concatenate(top))
+        strict, lenient = stats.binom.ppf(tail, total, pfa), stats.binom.isf(tail, total, pfa) + 1
+        ranks = np.column_stack([np.round(pfa * (total + 1)), strict, lenient])
+        thresholds[request.member.name] = scores[-ranks.clip(1, keep).astype(int)]
+    return thresholds

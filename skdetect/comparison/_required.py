@@ -1,0 +1,74 @@
+"""The SINR that each member needs, and its loss against the bound."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import logit
+
+from .._typing import Array
+from ..detectors._base import BaseDetector
+from ..detectors._paper import MPID
+from ._curves import Request, curve_table
+from ._members import Member
+from ._trials import Runner
+
+_GRID_DB = np.r_[-30:0:2.0, 0:40:0.5, 40:81:2.0]
+
+
+def required_table(requests: list[Request], wanted: Array, runner: Runner) -> pd.DataFrame:
+    """Return a row for each request and each row ``(swerling, cos2, pd)`` of ``wanted``."""
+    swerling, cos2, goal = wanted.T
+    simulated = [request for request in requests if request.scene is not None]
+    kinds = np.unique(wanted[:, :2], axis=0)
+    targets = np.array([(*kind, sinr_db) for kind in kinds for sinr_db in _GRID_DB])
+    curves = curve_table(simulated, targets, runner) if simulated else pd.DataFrame()
+    first = next((r.member.detector for r in requests if r.member.detector is not None), None)
+    frames = []
+    for request in requests:
+        member, calibration = request.member, request.member.calibration
+        frame = pd.DataFrame({"detector": member.name, "pfa": member.pfa, "pd": goal})
+        if request.scene is None and calibration is not None:
+            needed = calibration.performance.required_sinr(goal, cos2=cos2, swerling=swerling)
+            limits = np.repeat(needed[:, None], 3, axis=1)
+        else:
+            limits = np.array([_read_off(curves, member, *row) for row in wanted])
+        bound = _bound(
+            first if member.detector is None else member.detector, member, goal, swerling
+        )
+        with np.errstate(invalid="ignore"):
+            frame["sinr_db"], frame["loss_db"] = limits[:, 0], limits[:, 0] - bound
+        if simulated:
+            frame["sinr_db_low"], frame["sinr_db_high"] = limits[:, 1], limits[:, 2]
+            frame["method"] = "exact" if request.scene is None else "simulation"
+        frames.append(frame.assign(cos2=cos2, swerling=swerling.astype(int)))
+    return pd.concat(frames, ignore_index=True)
+
+
+def _bound(detector: BaseDetector | None, member: Member, goal: Array, swerling: Array) -> Array:
+    """Return what the clairvoyant MPID needs for a matched signal; NaN where it does not exist."""
+    if detector is None:
+        return np.full(goal.shape, np.nan)
+    N, t = detector.interference_subspace_.shape
+    if detector.n_secondary_ < N - t + (not detector.assume_centered):
+        return np.full(goal.shape, np.nan)
+    bound = MPID(field=detector.field_, assume_centered=detector.assume_centered)
+    performance = bound.performance(N, detector.n_secondary_, detector.signal_rank_, t)
+    return performance.required_sinr(goal, member.pfa, swerling=swerling)
+
+
+def _read_off(
+    curves: pd.DataFrame, member: Member, swerling: float, cos2: float, goal: float
+) -> list[float]:
+    """Return where a simulated curve, and each end of its band, first reaches the goal."""
+    own = curves[
+        (curves.detector == member.name) & (curves.swerling == swerling) & (curves.cos2 == cos2)
+    ]
+    return [_crossing(own[column].to_numpy(), goal) for column in ("pd", "pd_high", "pd_low")]
+
+
+def _crossing(curve: Array, goal: float) -> float:
+    if not (curve >= goal).any():
+        return np.inf
+    if not (after := int(np.argmax(curve >= goal))):
+        return -np.inf
+    pair = slice(after - 1, after + 1)
+    return float(np.interp(logit(goal), logit(curve[pair].clip(1e-9, 1 - 1e-9)), _GRID_DB[pair]))

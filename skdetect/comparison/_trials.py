@@ -1,0 +1,135 @@
+"""Batches of raw trials, each with its own secondary data, run through joblib."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed, effective_n_jobs
+
+from .._geometry._whitening import Frame
+from .._optional import with_progress
+from .._typing import Array
+from .._validation._parameters import power_ratio
+from ..datasets._scenario import Scenario
+from ..learning._scores import target_score
+from ..theory._rule import Formula
+
+_BATCH_VALUES = 2**19  # samples in one batch: 8 MB, complex
+_TASK_BATCHES = 64  # batches in one call of joblib
+
+
+@dataclass(frozen=True)
+class Rig:
+    """Scorers that share their draws: formulas on one frame, or one fitted estimator."""
+
+    scene: Scenario
+    scorers: tuple[Any, ...]
+    frame: Frame | None = None
+    n_secondary: int = 0
+
+    @property
+    def batch_size(self) -> int:
+        N = self.scene.n_channels
+        per_trial = N * (self.n_secondary + 2 * N) if self.frame else 4 * N
+        return max(1, _BATCH_VALUES // per_trial)
+
+    def prepare(self, size: int, rng: np.random.Generator) -> Callable[[Array, float], list[Array]]:
+        """Draw the secondary data, and return a function that scores one snapshot per trial."""
+        frame = self.frame
+        if frame is None:
+            return lambda X, sinr: [_score(each, X) for each in self.scorers]
+        training = frame.train(
+            self.scene.sample_secondary((size, self.n_secondary), random_state=rng)
+        )
+
+        def score(X: Array, sinr: float) -> list[Array]:
+            m1, m2 = (m[:, 0] for m in frame.invariants(training, X[:, None]))
+            if np.isnan(m1).any():
+                raise ValueError(
+                    "A simulated training set is numerically singular. Lower the scenario's "
+                    "clutter power, or raise n_secondary."
+                )
+            return [_matched(formula, sinr).rule().statistic(m1, m2) for formula in self.scorers]
+
+        return score
+
+
+def _matched(formula: Formula, sinr: float) -> Formula:
+    """Design the clairvoyant MPID for the SINR at hand; at zero it is its own limit."""
+    clairvoyant = len(formula.parameters) == 1 and formula.parameters[0] is None
+    return replace(formula, parameters=(max(sinr, 1e-100),)) if clairvoyant else formula
+
+
+def _score(estimator: Any, X: Array) -> Array:
+    names = getattr(estimator, "feature_names_in_", None)
+    return target_score(estimator, X if names is None else pd.DataFrame(X, columns=names))
+
+
+def null_scores(rig: Rig, size: int, seed: np.random.SeedSequence, keep: int) -> list[Array]:
+    """Return each scorer's ``keep`` highest scores on target-free trials."""
+    rng = np.random.default_rng(seed)
+    score = rig.prepare(size, rng)
+    return [np.sort(each)[-keep:] for each in score(rig.scene.sample_h0(size, random_state=rng), 0)]
+
+
+def count_detections(
+    rig: Rig, size: int, seed: np.random.SeedSequence, targets: Array, thresholds: list[Array]
+) -> list[Array]:
+    """Count the trials above each scorer's ``thresholds[target, ...]``.
+
+    ``targets`` has rows ``(swerling, cos2, sinr_db)``. They all share the trials' noise, which
+    makes curves smooth and differences between detectors precise.
+    """
+    rng = np.random.default_rng(seed)
+    score, background = rig.prepare(size, rng), rig.scene.sample_h0(size, random_state=rng)
+    signal_seed, kind, signal = rng.integers(2**63), None, background
+    counts = [np.empty(each.shape, int) for each in thresholds]
+    for row, (swerling, cos2, sinr_db) in enumerate(targets):
+        if kind != (swerling, cos2):
+            kind = swerling, cos2
+            signal = rig.scene.sample_signal(
+                size, 0.0, cos2=cos2, swerling=swerling, random_state=int(signal_seed)
+            )
+        sinr = float(power_ratio(sinr_db))
+        scores = score(background + np.sqrt(sinr) * signal, sinr)
+        for count, levels, values in zip(counts, thresholds, scores, strict=True):
+            count[row] = size - np.searchsorted(np.sort(values), levels[row], side="right")
+    return counts
+
+
+@dataclass(frozen=True)
+class Runner:
+    """How trials are run. Batches and their seeds do not depend on ``n_jobs``."""
+
+    n_trials: int
+    confidence: float
+    entropy: int
+    n_jobs: int | None
+    progress: bool
+
+    def run(
+        self, task: Callable[..., list[Array]], rig: Rig, total: int, stream: int, *arguments: Any
+    ) -> Iterator[list[Array]]:
+        """Yield the results of ``task`` on batches that add up to ``total`` trials."""
+        starts = range(0, total, rig.batch_size)
+
+        def results() -> Iterator[list[Array]]:
+            # Calls in rounds bound the memory on every backend; not all can yield as they go.
+            workers = effective_n_jobs(self.n_jobs)
+            per_round = 1 if workers == 1 else workers * (4 if self.progress else _TASK_BATCHES)
+            with Parallel(n_jobs=self.n_jobs) as parallel:
+                for first in range(0, len(starts), per_round):
+                    yield from parallel(
+                        delayed(task)(
+                            rig,
+                            min(rig.batch_size, total - start),
+                            np.random.SeedSequence(self.entropy, spawn_key=(stream, start)),
+                            *arguments,
+                        )
+                        for start in starts[first : first + per_round]
+                    )
+
+        label = "Simulating thresholds" if stream else "Simulating targets"
+        return iter(with_progress(results(), len(starts), label, self.progress))
