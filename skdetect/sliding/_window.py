@@ -1,0 +1,127 @@
+"""The window: which cells train which."""
+
+from dataclasses import dataclass, replace
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array
+from .._validation._parameters import check_count, check_option
+
+
+@dataclass(frozen=True)
+class Span:
+    """The window along one axis. ``reach`` and ``inner`` count cells of one sub-grid."""
+
+    axis: int
+    training: int
+    guard: int
+    step: int = 1
+    wrap: bool = False
+
+    @property
+    def inner(self) -> int:
+        return self.guard // self.step
+
+    @property
+    def reach(self) -> int:
+        return self.training + self.inner
+
+    @property
+    def width(self) -> int:
+        return 2 * self.reach + 1
+
+    def fits(self, length: int) -> bool:
+        return length // self.step >= self.width
+
+    def largest_step(self, length: int, cap: int = 16) -> int:
+        return max(s for s in range(1, cap + 1) if s == 1 or replace(self, step=s).fits(length))
+
+    def box_starts(self, cells: Array, length: Any) -> tuple[Array, Array]:
+        """Return where the outer and guard boxes start: flush against an edge, unless wrapped."""
+        if self.wrap:
+            return cells - self.reach, cells - self.inner
+        outer, guard = (
+            np.clip(cells - half, 0, length - 2 * half - 1) for half in (self.reach, self.inner)
+        )
+        return outer, guard
+
+    def beside_guard(self, outer: Array, guard: Array) -> Array:
+        """Return, along a new last axis, the cells of the outer box that the guard box leaves."""
+        cells = outer[..., None] + np.arange(2 * self.training)
+        return cells + (cells >= guard[..., None]) * (2 * self.inner + 1)
+
+    def window_rows(self, index: Array, length: int) -> Array:
+        """Return each cell's outer box: its training cells, its guard cells, and last itself."""
+        cells, offset = np.divmod(index, self.step)
+        size = (length - offset + self.step - 1) // self.step
+        outer, guard = self.box_starts(cells, size)
+        guards = guard[:, None] + np.arange(2 * self.inner)
+        guards += guards >= cells[:, None]
+        box = np.hstack([self.beside_guard(outer, guard), guards, cells[:, None]])
+        return offset[:, None] + self.step * (box % size[:, None])
+
+
+def count_training(spans: tuple[Span, ...]) -> int:
+    """Return K, the cells in the ring between the two boxes."""
+    return prod(span.width for span in spans) - prod(2 * span.inner + 1 for span in spans)
+
+
+def check_window(
+    shape: tuple[int, ...],
+    names: tuple[Any, ...],
+    axis: Any,
+    training: Any,
+    guard: Any,
+    step: Any,
+    wrap: Any,
+) -> tuple[Span, ...]:
+    """Return a span for each window axis of data shaped ``shape``, channels last."""
+    axes = [check_axis(each, len(shape), names) for each in (axis if np.ndim(axis) else [axis])]
+    if len(axes) not in (1, 2) or len(set(axes)) < len(axes):
+        raise ValueError(f"axis must be one axis or two different ones; got {axis!r}.")
+
+    def each(value: Any, name: str) -> list[Any]:
+        if np.ndim(value) and len(value) != len(axes):
+            raise ValueError(
+                f"{name}={value!r} must be one value, or one for each of the {len(axes)} window "
+                "axes. For a 2-D window pass axis=(0, 1)."
+            )
+        return list(value) if np.ndim(value) else [value] * len(axes)
+
+    spans = tuple(
+        Span(*fields)
+        for fields in zip(
+            axes,
+            [check_count(value, "training") for value in each(training, "training")],
+            [check_count(value, "guard") for value in each(guard, "guard")],
+            [check_count(value, "step", 1) for value in each(step, "step")],
+            [bool(check_option(value, "wrap", (True, False))) for value in each(wrap, "wrap")],
+            strict=True,
+        )
+    )
+    if not any(span.training for span in spans):
+        raise ValueError("training must be at least 1 on some axis.")
+    for span in spans:
+        if not span.fits(shape[span.axis]):
+            raise ValueError(
+                f"The window is too large: it needs {span.width * span.step} cells along axis "
+                f"{span.axis}, which has {shape[span.axis]}. Lower training, guard or step."
+            )
+    return spans
+
+
+def check_axis(axis: Any, ndim: int, names: tuple[Any, ...]) -> int:
+    """Return the number of an axis of cells, given by number or name."""
+    axis = names.index(axis) if axis in names else axis
+    if (
+        not isinstance(axis, int | np.integer)
+        or not -ndim <= axis < ndim
+        or axis % ndim == ndim - 1
+    ):
+        raise ValueError(
+            f"axis must be one of the first {ndim - 1} axes of X, whose last axis holds the "
+            f"channels; got {axis!r}."
+        )
+    return int(axis % ndim)
