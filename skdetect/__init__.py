@@ -1,3 +1,59 @@
 """Adaptive detectors with a guaranteed false-alarm rate, as scikit-learn estimators."""
 
+from . import covariance, datasets, exceptions, metrics, plotting, steering, theory
+from ._validation._complex import as_complex
+from .comparison import DetectorComparison
+from .datasets import Scenario
+from .detectors import (
+    ABORT,
+    ACE,
+    AMF,
+    CMPID,
+    GLRT,
+    LMPID,
+    MPID,
+    WABORT,
+    EnergyDetector,
+    InvariantDetector,
+    Kalson,
+    MaximalInvariant,
+    Rao,
+    TwoStepGLRT,
+)
+from .diagnostics import check_calibration
+from .learning import ComplexToReal, LearnedDetector, PfaCalibrated
+from .sliding import scan
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "ABORT",
+    "ACE",
+    "AMF",
+    "CMPID",
+    "GLRT",
+    "LMPID",
+    "MPID",
+    "WABORT",
+    "ComplexToReal",
+    "DetectorComparison",
+    "EnergyDetector",
+    "InvariantDetector",
+    "Kalson",
+    "LearnedDetector",
+    "MaximalInvariant",
+    "PfaCalibrated",
+    "Rao",
+    "Scenario",
+    "TwoStepGLRT",
+    "as_complex",
+    "check_calibration",
+    "covariance",
+    "datasets",
+    "exceptions",
+    "metrics",
+    "plotting",
+    "scan",
+    "steering",
+    "theory",
+]

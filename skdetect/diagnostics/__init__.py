@@ -1,0 +1,5 @@
+"""Does the model hold on my data?"""
+
+from ._check import CalibrationReport, check_calibration
+
+__all__ = ["CalibrationReport", "check_calibration"]

@@ -1,0 +1,222 @@
+"""Measured against nominal Pfa, over many training sets."""
+
+import warnings
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._binomial import binomial_interval
+from .._geometry._whitening import Frame
+from .._typing import Array, Seed
+from .._validation._arrays import (
+    check_finite,
+    check_snapshots,
+    has_imaginary_part,
+    precision_of,
+    resolve_field,
+    to_field,
+)
+from .._validation._channels import channel_gains, check_channels
+from .._validation._parameters import (
+    as_generator,
+    check_count,
+    check_option,
+    check_probabilities,
+    check_probability,
+)
+from .._validation._subspaces import check_subspaces
+from ..detectors._base import BaseDetector
+from ..detectors._problem import Problem
+from ..exceptions import CalibrationWarning
+from ..theory._rule import Rule
+from ._causes import find_causes
+
+_TESTS_PER_SPLIT = 32
+_BATCH_VALUES = 2**19
+
+
+@dataclass(frozen=True)
+class CalibrationReport:
+    """What :func:`~skdetect.check_calibration` found. Print it for a summary.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each rate: detector, nominal_pfa, pfa (measured), pfa_low, pfa_high, and holds,
+        which is true if the interval contains the nominal rate.
+    causes : dict
+        The departures from the model that matter to this detector, each with its cure. The keys
+        are "correlated rows", "heavy tails", "drifting power" and "non-zero mean".
+    n_secondary : int
+        K in each split.
+    """
+
+    table: pd.DataFrame
+    causes: dict[str, str]
+    n_secondary: int
+
+    @property
+    def holds(self) -> bool:
+        """True if no measured rate contradicts its nominal one. A wide interval proves little."""
+        return bool(self.table["holds"].all())
+
+    def __str__(self) -> str:
+        return "\n".join(
+            [self.table.to_string(index=False, float_format="%.3g"), *self._findings()]
+        )
+
+    def _findings(self) -> list[str]:
+        findings = [f"{name.capitalize()}: {cure}" for name, cure in self.causes.items()]
+        if not self.holds and not findings:
+            findings.append(
+                "None of the usual causes shows. Look for targets in X, a covariance that changes, "
+                "or one without the symmetry assumed; PfaCalibrated measures a threshold instead."
+            )
+        return findings
+
+
+def check_calibration(
+    detector: BaseDetector,
+    X: ArrayLike,
+    *,
+    pfa: ArrayLike = (0.1, 0.01, 0.001),
+    n_secondary: int | None = None,
+    n_splits: int = 4000,
+    split: str = "random",
+    confidence: float = 0.99,
+    random_state: Seed = None,
+) -> CalibrationReport:
+    """Measure a detector's false-alarm rate on target-free data, refitting it over many splits.
+
+    The intervals allow for tests that share a training set, and for reuse of the same rows: they
+    never claim more than one independent test for each row of ``X``, so they are on the wide side.
+
+    Parameters
+    ----------
+    detector : detector
+        It gives the statistic, the subspaces and the covariance model, and is not changed.
+    X : array-like of shape (n_samples, n_channels)
+        Target-free snapshots, in the order in which they were taken.
+    pfa : array-like, default=(0.1, 0.01, 0.001)
+        The nominal rates. Judging one takes some tens of times ``1 / pfa`` rows.
+    n_secondary : int, optional
+        K in each split. By default the detector's if it was fitted on at most half as many rows
+        as ``X`` has, and otherwise twice the number of channels.
+    n_splits : int, default=4000
+        The number of training sets; each is tested on up to 32 other rows.
+    split : {"random", "adjacent"}, default="random"
+        Train on rows from anywhere, or on consecutive rows and test those that follow. Choose the
+        one that is closer to how the detector will be used.
+    confidence : float, default=0.99
+        The level of the intervals.
+    random_state : int, Generator or RandomState, optional
+        The seed of the splits.
+
+    Returns
+    -------
+    CalibrationReport
+        The rates, and the likely causes of a mismatch.
+
+    Warns
+    -----
+    CalibrationWarning
+        If a rate does not hold, or the data departs from the model.
+
+    Examples
+    --------
+    >>> from skdetect import GLRT
+    >>> from skdetect.datasets import Scenario
+    >>> scene = Scenario(4)
+    >>> X = scene.sample_secondary(5000, random_state=0)
+    >>> report = check_calibration(GLRT(scene.signal_subspace), X, random_state=0)
+    >>> report.holds, report.causes
+    (True, {})
+    """
+    if not isinstance(detector, BaseDetector):
+        raise TypeError(
+            f"check_calibration takes an invariant detector, such as GLRT(); got {detector!r}. For "
+            "other estimators, use skdetect.metrics.measured_pfa."
+        )
+    nominal, level = (
+        check_probabilities(pfa, "pfa").ravel(),
+        check_probability(confidence, "confidence"),
+    )
+    n_splits = check_count(n_splits, "n_splits", 10)
+    check_option(split, "split", ("random", "adjacent"))
+    data = detector._check_test_data(X) if hasattr(detector, "whitener_") else check_snapshots(X)
+    check_finite(data)
+    field, precision = resolve_field(detector.field, has_imaginary_part(data)), precision_of(data)
+    data = to_field(data, field)
+    (n, N), gains = data.shape, channel_gains(data)
+    if n_secondary is None:
+        fitted = getattr(detector, "n_secondary_", n)
+        n_secondary = fitted if fitted <= n // 2 else 2 * N
+    K = check_count(n_secondary, "n_secondary", 1)
+    if n < K + 2:
+        raise ValueError(f"X has {n} rows: too few to train on {K} and test on others. Add rows.")
+    H, J = check_subspaces(*detector._subspaces(), N, field, gains, getattr(X, "columns", None))
+    problem = Problem.build(H, J, K, detector.covariance, detector.assume_centered)
+    problem.shape.check_enough("Raise n_secondary.")
+    calibration = detector._uncalibrated(problem.shape)
+    calibration.check_can_score()
+    thresholds = calibration.performance.threshold(nominal)
+    check_channels(data, J, detector.assume_centered, precision)
+
+    rows = _splits(n, K, n_splits, split, as_generator(random_state))
+    statistic = _score(problem.frame(gains), calibration.formula.rule(), data, rows, K, precision)
+    table = _rates(statistic[..., None] > thresholds, nominal, n, level)
+    table.insert(0, "detector", type(detector).__name__)
+
+    rotation = replace(problem, covariance="sample").frame(gains).rotation
+    causes = find_causes(data @ rotation, detector.assume_centered)
+    if problem.shape.model == "tyler" and table["holds"].all():
+        causes.pop("heavy tails", None)
+    if detector._scale_invariant and table["holds"].all():
+        causes.pop("drifting power", None)
+    report = CalibrationReport(table, causes, K)
+    if findings := report._findings():
+        worst = table[~table["holds"]].tail(1)
+        verdict = "".join(
+            f"Pfa does not hold: {row.pfa:.2g} was measured for {row.nominal_pfa:g}."
+            for row in worst.itertuples()
+        )
+        verdict = verdict or "Pfa holds on these splits, but the data departs from the model."
+        warnings.warn(" ".join([verdict, *findings]), CalibrationWarning, stacklevel=2)
+    return report
+
+
+def _splits(n: int, K: int, n_splits: int, split: str, rng: np.random.Generator) -> Array:
+    """Return the rows of each split: K to train on, then those to test."""
+    if split == "adjacent":
+        size = K + min(_TESTS_PER_SPLIT, K, n - K)
+        return rng.integers(n - size + 1, size=(n_splits, 1)) + np.arange(size)
+    size = min(K + _TESTS_PER_SPLIT, n)
+    return np.array([rng.choice(n, size, replace=False) for _ in range(n_splits)])
+
+
+def _score(frame: Frame, rule: Rule, data: Array, rows: Array, K: int, precision: float) -> Array:
+    size, statistic = max(1, _BATCH_VALUES // (rows.shape[1] * data.shape[1])), []
+    for start in range(0, len(rows), size):
+        batch = data[rows[start : start + size]]
+        m1, m2 = frame.invariants(frame.train(batch[:, :K], precision), batch[:, K:])
+        if np.isnan(m1).any():
+            raise ValueError(
+                f"Some sets of {K} rows have a singular covariance. Drop zero and repeated rows, "
+                "or raise n_secondary."
+            )
+        statistic.append(rule.statistic(m1, m2))
+    return np.concatenate(statistic)
+
+
+def _rates(alarms: Array, nominal: Array, n_rows: int, confidence: float) -> pd.DataFrame:
+    """Tabulate alarms ``(splits, tests, rates)``, with an effective sample size for each rate."""
+    by_split = alarms.mean(axis=1)
+    rate, n_splits = by_split.mean(axis=0), len(by_split)
+    binomial = np.maximum(rate * (1 - rate), 1e-300)
+    per_split = np.maximum(by_split.var(axis=0, ddof=1) / binomial, 1 / alarms.shape[1])
+    effective = 1 / (1 / n_rows + per_split / n_splits)
+    low, high = binomial_interval(rate * effective, effective, confidence)
+    columns = {"nominal_pfa": nominal, "pfa": rate, "pfa_low": low, "pfa_high": high}
+    return pd.DataFrame(columns | {"holds": (low <= nominal) & (nominal <= high)})

@@ -1,0 +1,71 @@
+"""A scan as a picture."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..sliding import ScanResult
+from ._base import Display
+
+
+class DetectionMapDisplay(Display):
+    """A map of a scan, with its detections ringed.
+
+    Parameters
+    ----------
+    values : array-like of shape (n_rows, n_columns) or (n_cells,)
+        What to show. Axis 0 runs upwards; one axis alone is drawn as a line.
+    marks : array-like of shape (n_marks, values.ndim)
+        The indices of the cells to ring.
+    label : str
+        What the values are.
+    axis_names : sequence of str
+        The names of the axes of ``values``.
+
+    Attributes
+    ----------
+    image_, marks_, ax_, figure_ : matplotlib objects
+        Set by :meth:`plot`.
+    """
+
+    def __init__(self, values: ArrayLike, marks: ArrayLike, label: str, axis_names: Any) -> None:
+        self.values, self.marks, self.label, self.axis_names = values, marks, label, axis_names
+
+    @classmethod
+    def from_result(
+        cls, result: ScanResult, *, peaks: Any = True, ax: Any = None, **image_kwargs: Any
+    ) -> Self:
+        """Plot ``-log10`` of each cell's best p-value, or its statistic if it has no p-value.
+
+        ``peaks`` is as in ``to_frame``; other keyword arguments go to :meth:`plot`.
+        """
+        result = result.compute()
+        values = np.asarray(result.statistic)
+        values = values.max(axis=-1) if result._banked else values
+        if values.ndim > 2:
+            raise ValueError(f"A map has one or two axes, not {values.ndim}. Scan a slice of X.")
+        label = "Statistic"
+        if result.pfa is not None:
+            p_value = result._calibration.p_value(values)
+            values, label = -np.log10(np.maximum(p_value, 1e-300)), "-log10 p-value"
+        names = getattr(result.statistic, "dims", ("axis 0", "axis 1"))[: values.ndim]
+        marks = result.to_frame(peaks).iloc[:, : values.ndim].to_numpy()
+        return cls(values, marks, label, [f"{name} (cell)" for name in names]).plot(
+            ax, **image_kwargs
+        )
+
+    def plot(self, ax: Any = None, **image_kwargs: Any) -> Self:
+        """Draw on ``ax``; other keyword arguments go to ``Axes.imshow``, or ``plot`` for a line."""
+        ax, values = self._axes(ax), np.asarray(self.values)
+        marks = np.asarray(self.marks, int).reshape(-1, values.ndim).T
+        if values.ndim == 1:
+            (self.image_,) = ax.plot(values, **image_kwargs)
+            x, y, labels = marks[0], values[marks[0]], (self.axis_names[0], self.label)
+        else:
+            self.image_ = ax.imshow(values, **{"origin": "lower", "aspect": "auto"} | image_kwargs)
+            self.figure_.colorbar(self.image_, ax=ax, label=self.label)
+            x, y, labels = marks[1], marks[0], self.axis_names[::-1]
+        self.marks_ = ax.scatter(x, y, s=90, facecolors="none", edgecolors="red", linewidths=1)
+        ax.set(xlabel=labels[0], ylabel=labels[1])
+        return self
