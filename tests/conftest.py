@@ -1,0 +1,35 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(12345)
+
+
+@pytest.fixture(params=["complex", "real"])
+def field(request):
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def data_home():
+    """The folder of measured files. Tests never download."""
+    if not os.environ.get("SKDETECT_DATA"):
+        pytest.skip("SKDETECT_DATA does not name a folder of measured files")
+    return Path(os.environ["SKDETECT_DATA"]).resolve()
+
+
+@pytest.fixture(scope="session")
+def radar(data_home):
+    from skdetect.datasets import fetch_openradar
+
+    return fetch_openradar(data_home=data_home, download_if_missing=False)
