@@ -224,6 +224,7 @@ def test_threads_tiles_and_input_forms_change_nothing(rng, engine, monkeypatch, 
     np.save(tmp_path / "cube.npy", np.asfortranarray(X.astype(">c8")))
     mapped = np.load(tmp_path / "cube.npy", mmap_mode="r")
     monkeypatch.setattr(_tiles, "_TILE_BYTES", 2**14)
+    monkeypatch.setattr(_tiles, "_LINE_BYTES", 2**11)
     with ThreadPoolExecutor(3) as pool:
         for result in pool.map(lambda n: scan(detector, mapped, n_jobs=n, **options), [1, 2, -1]):
             assert_allclose(result.statistic, expected, rtol=1e-10)

@@ -4,14 +4,14 @@ import importlib
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from joblib import effective_n_jobs
 
 from .._geometry._factors import hermitian
-from .._geometry._whitening import Frame, bank_invariants, energy
+from .._geometry._whitening import bank_invariants, energy
 from .._optional import with_progress
 from .._typing import Array
 from .._validation._arrays import dtype_of, precision_of, to_field, zeros_are_blanks
@@ -66,13 +66,9 @@ class Job:
         # Slide along the axis on which the window is longer.
         *others, along = sorted(self.spans, key=lambda span: span.reach)
         across = others[0] if others else Span(X.ndim - 1, 0, 0)
-        source, target = (
-            np.moveaxis(each[..., None, :], (across.axis, along.axis), (-3, -2))
-            for each in (X, result)
-        )
-        worker = _Worker(self, survey, source, target)
+        worker = _Worker(self, survey, X, result.reshape(-1, members))
         snapshot_bytes = X.shape[-1] * np.dtype(dtype_of(field)).itemsize
-        tiles = list(cut(source.shape[:-1], along, across, snapshot_bytes, members))
+        tiles = list(cut(worker.grid, along, across, snapshot_bytes, members, not worker.in_place))
         threads = min(effective_n_jobs(1 if n_jobs is None else n_jobs), len(tiles))
         pool = ThreadPoolExecutor(max(threads, 1))
         try:
@@ -89,9 +85,12 @@ class _Worker:
 
     def __init__(self, job: Job, survey: Survey, source: Array, target: Array) -> None:
         self.source, self.target, self.rule = source, target, job.formula.rule()
+        self.grid = (*source.shape[:-1], 1)  # a 1-D window has its height along the spare axis
         self.sizes, self.model = job.problem.shape.sizes, job.problem.shape.model
         self.kernel = compiled_kernel() if job.compiled and self.model == "sample" else None
-        self.frame: Frame = job.problem.frame(survey.gains(self.sizes.assume_centered))
+        native = source.flags.aligned and source.dtype == dtype_of(self.sizes.field)
+        self.in_place = self.kernel is not None and native and source.flags.c_contiguous
+        self.frame = survey.frame(job.problem)
         self.centre = None if self.sizes.assume_centered else survey.centre
         self.blank_zeros, self.precision = zeros_are_blanks(source), precision_of(source)
         self.rotation = survey.prewhiten(self.frame.rotation, self.centre)
@@ -102,26 +101,47 @@ class _Worker:
             self.rotated_bank = self.bank @ self.rotation
 
     def __call__(self, tile: Tile) -> None:
-        read, write = tile.locate(self.source.shape[:-1])
-        data = np.ascontiguousarray(to_field(self.source[read], self.sizes.field))
+        rows, columns = tile.locate(self.grid)
         plan, K = tile.plan, self.sizes.n_secondary
-        shape = len(data), len(plan.cells)
+        read = cache(partial(self._read, rows, columns))
         with np.errstate(all="ignore"):
             if self.kernel is not None:
-                geometry = self.rotation, self.centre, self.frame.signal_rank, self.rotated_bank
-                m1, m2, loss = self.kernel(data, plan, *geometry, self.blank_zeros)
+                if self.in_place:
+                    lines = self.source.reshape(-1, self.source.shape[-1]), rows, columns
+                else:
+                    lines = _as_lines(read(), rows, columns)
+                m1, m2, loss = self.kernel(
+                    *lines,
+                    plan,
+                    self.rotation,
+                    self.centre,
+                    self.frame.signal_rank,
+                    self.rotated_bank,
+                    self.blank_zeros,
+                )
             else:
-                m1, m2 = np.empty((2, *shape, self.target.shape[-1]))
-                loss = np.full(shape, np.nan)
+                m1, m2 = np.empty((2, len(rows), len(plan.cells), self.target.shape[-1]))
+                loss = np.full(m1.shape[:2], np.nan)
                 if self.model == "sample":
-                    self._by_cholesky(data, plan, m1, m2, loss)
+                    self._by_cholesky(read(), plan, m1, m2, loss)
             if self.centre is not None:
                 m1, m2 = m1 * (K / (K + 1)), m2 * (K / (K + 1))
             if (doubtful := ~(loss < 1e4)).any():
                 smallness = np.sqrt((1 + m2[doubtful] / m1[doubtful]).max(axis=-1))
                 redo = np.flatnonzero(doubtful)[~(loss[doubtful] * smallness < _MOST_LOSS)]
-                self._by_qr(data, plan, m1, m2, redo)
-            self.target[write] = self._statistic(m1, m2)
+                if redo.size:
+                    self._by_qr(read(), plan, m1, m2, redo)
+            own = rows[:, -1:] + columns[:, plan.cells[0] : plan.cells[-1] + 1]
+            self.target[own] = self._statistic(m1, m2)
+
+    def _read(self, rows: Array, columns: Array) -> Array:
+        """Copy a tile's snapshots, in the order (line, row, position)."""
+        X, flat = self.source, (rows[:, :, None] + columns[:, None, :]).ravel()
+        if X.flags.c_contiguous:
+            data = X.reshape(-1, X.shape[-1]).take(flat, axis=0)
+        else:
+            data = X[np.unravel_index(flat, X.shape[:-1])]
+        return np.ascontiguousarray(to_field(data, self.sizes.field))
 
     def _statistic(self, m1: Array, m2: Array) -> Array:
         sound = m1 + m2 < 1e300
@@ -132,9 +152,8 @@ class _Worker:
             statistic[sound] = self.rule.statistic(m1[sound], m2[sound])
         return statistic
 
-    def _snapshots(self, data: Array) -> Array:
-        """Return the tile's snapshots as rows, with the blanked ones NaN."""
-        rows = data.reshape(-1, data.shape[-1])
+    def _snapshots(self, rows: Array) -> Array:
+        """Make the blanked snapshots of a tile's copy NaN."""
         if self.blank_zeros:
             rows[~rows.any(axis=1)] = np.nan
         return rows
@@ -196,6 +215,13 @@ class _Worker:
             else:
                 white = self.frame.whiten(trained, x)[:, 0]
                 m1[place], m2[place] = bank_invariants(white, _whiten(self.bank, trained.whitener))
+
+
+def _as_lines(data: Array, rows: Array, columns: Array) -> tuple[Array, Array, Array]:
+    """Return a tile's copy with the row and column indices that now describe it."""
+    length = columns.shape[1]
+    positions = np.tile(np.arange(length), (len(rows), 1))
+    return data, length * np.arange(rows.size).reshape(rows.shape), positions
 
 
 def _whiten(bank: Array, whitener: Array) -> Array:

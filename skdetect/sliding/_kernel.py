@@ -21,10 +21,14 @@ from ._lanes import (
     add,
     add_energy,
     add_inner,
+    add_inners,
     add_product,
+    add_size,
+    gather,
     inverse_root,
     load,
-    put,
+    load_each,
+    nan_if_zero,
     real,
     scale,
     splat,
@@ -33,6 +37,8 @@ from ._lanes import (
     subtract_product,
 )
 from ._tiles import LANES, Plan
+
+Arrays = tuple[Array, ...]
 
 _GROUP_BYTES = 2**24
 _njit: Any = partial(numba.njit, nogil=True, error_model="numpy")
@@ -51,6 +57,8 @@ _helper = _njit(_nrt=False)
 
 def kernel_invariants(
     data: Array,
+    rows: Array,
+    columns: Array,
     plan: Plan,
     rotation: Array,
     centre: Array | None,
@@ -60,54 +68,45 @@ def kernel_invariants(
 ) -> tuple[Array, Array, Array]:
     """Return ``m1``, ``m2`` and the Cholesky factor's loss of digits for a tile.
 
-    ``data`` is ``(lines, rows, positions, N)`` and ``bank`` is ``(members, rank, n)``. The
-    invariants are ``(lines, cells, members)`` and the loss ``(lines, cells)``.
+    A line's snapshot is ``data[rows[line, row] + columns[line, position]]``, and ``bank`` is
+    ``(members, rank, n)``. The invariants are ``(lines, cells, members)``.
     """
-    lines, rows, positions, N = data.shape
+    (lines, height), N, dtype = rows.shape, data.shape[1], data.dtype
     lead = int(centre is not None)
-    n, cells, dtype = rotation.shape[1] + lead, len(plan.cells), data.dtype
+    n, cells = rotation.shape[1] + lead, len(plan.cells)
     entries = n * (n + 1) // 2
     # Bank vectors get a zero in the constant channel, and come in fours.
     signals = np.zeros((0, signal_rank, n), dtype)
     if bank is not None:
         signals = np.pad(bank, ((0, -len(bank) % 4), (0, 0), (lead, 0)), mode="constant")
     members = 1 if bank is None else len(bank)
-    group = int(
-        min(plan.along.training + 1, max(2, _GROUP_BYTES // (entries * LANES * dtype.itemsize)))
-    )
+    group = min(plan.along.training + 1, max(2, _GROUP_BYTES // (entries * LANES * dtype.itemsize)))
 
+    # A window is three runs: whole rows, then the pierced rows either side of the guard box.
     guard_end, outer_end = plan.guard + 2 * plan.along.inner + 1, plan.outer + plan.along.width
-    starts = np.array([plan.outer, plan.outer, guard_end])
-    stops = np.array([outer_end, plan.guard, outer_end])
     whole = 2 * plan.across.training
-    row_ranges = np.array([[0, whole], [whole, rows], [whole, rows]])
-
-    blocks = -(-lines // LANES)
-    results = np.empty((blocks, cells, 2 * members + 1, LANES))
-    _scan(
-        data,
-        np.zeros(N, dtype) if centre is None else centre,
-        np.ascontiguousarray(rotation.T),
-        lead,
-        blank_zeros,
-        starts,
-        stops,
-        row_ranges,
-        plan.under_test(np.arange(cells)),
-        group,
-        signal_rank,
-        signals,
-        members,
-        _packs((rows * positions + 1) * n, dtype),
-        _packs(N, dtype),
-        _packs((group + 1) * entries, dtype),
-        _packs(entries + n * (4 * signal_rank + 2 if bank is not None else 1), dtype),
-        _packs(n, np.dtype(float)),
-        np.empty(rows * plan.along.width + 2, np.intp),
-        results.reshape(-1),
+    runs = (
+        np.array([plan.outer, plan.outer, guard_end]),
+        np.array([outer_end, plan.guard, outer_end]),
+        np.array([[0, whole], [whole, height], [whole, height]]),
     )
-    results = results.transpose(0, 3, 1, 2).reshape(blocks * LANES, cells, -1)[:lines]
-    return results[..., :members], results[..., members:-1], results[..., -1]
+    flat = data.reshape(-1).view()
+    flat.flags.writeable = False  # one compiled version then serves writable and mapped data
+    source = flat, rows * N, columns * N
+    frame = np.zeros(N, dtype) if centre is None else -centre, np.ascontiguousarray(rotation.T)
+    scratch = (
+        _packs((height * plan.length + 1) * n, dtype),
+        _packs(2 * N, dtype),
+        _packs((group + 1) * entries, dtype),
+        _packs(entries + n * (1 if bank is None else 4 * signal_rank + 2), dtype),
+        _packs(n, np.dtype(float)),
+        _packs(2 * members + 1, np.dtype(float)),
+        np.empty(height * plan.along.width + LANES, np.intp),
+    )
+    m1, m2 = np.empty((2, lines, cells, members))
+    results, own = (m1, m2, np.empty((lines, cells))), (plan.cells + 1) * height - 1
+    _scan(source, frame, lead, blank_zeros, runs, own, group, signals, scratch, results)
+    return results
 
 
 def _packs(count: int, dtype: np.dtype) -> Array:
@@ -118,63 +117,91 @@ def _packs(count: int, dtype: np.dtype) -> Array:
 
 
 @_helper
-def _gather(
-    data: Array,
+def _store_four(
+    packs: Array, offset: int, places: tuple[int, ...], a: Any, b: Any, c: Any, d: Any
+) -> None:
+    store(packs, offset + places[0], a)
+    store(packs, offset + places[1], b)
+    store(packs, offset + places[2], c)
+    store(packs, offset + places[3], d)
+
+
+@_helper
+def _load_lines(
+    source: Arrays,
     first: int,
-    centre: Array,
-    rotation: Array,
+    frame: Arrays,
     lead: int,
     blank_zeros: bool,
+    starts: Array,
     raw: Array,
     snapshots: Array,
 ) -> None:
     """Put eight lines into lanes, rotated, and end them with a zero snapshot."""
-    lines, rows, positions, N = data.shape
-    free, zero = len(rotation), splat(data.dtype.type(0))
-    at = 0
-    for row in range(rows):
-        for position in range(positions):
+    (data, rows, columns), (shift, rotation) = source, frame
+    (free, N), zero = rotation.shape, splat(data.dtype.type(0))
+    height, n = rows.shape[1], free + lead
+    count = height * columns.shape[1]
+    for pair in range(0, count, 2):  # two snapshots share each entry of the rotation
+        for half in range(2):
+            position, row = divmod(min(pair + half, count - 1), height)
             for lane in range(LANES):
-                line, blank = min(first + lane, lines - 1), blank_zeros
-                for k in range(N):
-                    value = data[line, row, position, k]
-                    blank &= value == 0
-                    put(raw, k, lane, value - centre[k])
-                if blank:
-                    put(raw, 0, lane, np.nan)
-            if lead:
-                store(snapshots, at, splat(data.dtype.type(1)))
-                at += 1
-            for i in range(0, free, 4):
-                i1, i2, i3 = min(i + 1, free - 1), min(i + 2, free - 1), min(i + 3, free - 1)
-                y0 = y1 = y2 = y3 = zero
-                for k in range(N):
-                    x = load(raw, k)
-                    y0 = add_product(y0, x, splat(rotation[i, k]))
-                    y1 = add_product(y1, x, splat(rotation[i1, k]))
-                    y2 = add_product(y2, x, splat(rotation[i2, k]))
-                    y3 = add_product(y3, x, splat(rotation[i3, k]))
-                store(snapshots, at + i, y0)
-                store(snapshots, at + i1, y1)
-                store(snapshots, at + i2, y2)
-                store(snapshots, at + i3, y3)
-            at += free
-    for i in range(free + lead):
-        store(snapshots, at + i, zero)
+                line = min(first + lane, len(rows) - 1)
+                starts[lane] = rows[line, row] + columns[line, position]
+            size = splat(0.0 if blank_zeros else 1.0)
+            for k in range(N):
+                x = gather(data, starts, k)
+                size = add_size(size, x)
+                store(raw, half * N + k, add(x, splat(shift[k])))
+            store(raw, half * N, nan_if_zero(load(raw, half * N), size))
+            store(snapshots, (pair + half) * n, splat(data.dtype.type(1)))
+        for i in range(0, free, 4):
+            outputs = i, min(i + 1, free - 1), min(i + 2, free - 1), min(i + 3, free - 1)
+            u0 = u1 = u2 = u3 = v0 = v1 = v2 = v3 = zero
+            for k in range(N):
+                u, v = load(raw, k), load(raw, N + k)
+                w0, w1 = splat(rotation[outputs[0], k]), splat(rotation[outputs[1], k])
+                w2, w3 = splat(rotation[outputs[2], k]), splat(rotation[outputs[3], k])
+                u0, u1 = add_product(u0, u, w0), add_product(u1, u, w1)
+                u2, u3 = add_product(u2, u, w2), add_product(u3, u, w3)
+                v0, v1 = add_product(v0, v, w0), add_product(v1, v, w1)
+                v2, v3 = add_product(v2, v, w2), add_product(v3, v, w3)
+            _store_four(snapshots, pair * n + lead, outputs, u0, u1, u2, u3)
+            _store_four(snapshots, (pair + 1) * n + lead, outputs, v0, v1, v2, v3)
+    for i in range(n):
+        store(snapshots, count * n + i, zero)
 
 
 @_helper
-def _list(
-    chosen: Array, starts: Array, i: int, stops: Array, j: int, row_ranges: Array, positions: int
-) -> int:
+def _list(chosen: Array, starts: Array, i: int, stops: Array, j: int, row_ranges: Array) -> int:
     """List the snapshots from ``starts[:, i]`` to ``stops[:, j]``, and return how many."""
     count = 0
     for part in range(3):
         for row in range(row_ranges[part, 0], row_ranges[part, 1]):
             for position in range(starts[part, i], stops[part, j]):
-                chosen[count] = row * positions + position
+                chosen[count] = position * row_ranges[-1, 1] + row
                 count += 1
     return count
+
+
+@_helper
+def _add_snapshots(
+    sums: Array, to: int, source: int, snapshots: Array, starts: tuple[int, ...], n: int
+) -> None:
+    """Add a fixed number of outer products, to two rows at once so that they share their loads."""
+    if n % 2:
+        first = load_each(snapshots, starts, 0)
+        store(sums, to, add_inners(load(sums, source), first, first))
+    for i in range(n % 2, n, 2):
+        upper = i * (i + 1) // 2
+        lower = upper + i + 1
+        left, right = load_each(snapshots, starts, i), load_each(snapshots, starts, i + 1)
+        for j in range(i + 1):
+            column = load_each(snapshots, starts, j)
+            store(sums, to + upper + j, add_inners(load(sums, source + upper + j), column, left))
+            store(sums, to + lower + j, add_inners(load(sums, source + lower + j), column, right))
+        corner = lower + i + 1
+        store(sums, to + corner, add_inners(load(sums, source + corner), right, right))
 
 
 @_helper
@@ -182,15 +209,19 @@ def _accumulate(
     sums: Array, to: int, source: int, snapshots: Array, chosen: Array, count: int, n: int
 ) -> None:
     """Set the matrix at ``to`` to the one at ``source`` plus the chosen snapshots' scatter."""
-    chosen[count] = chosen[count + 1] = len(snapshots) // (LANES * n) - 1  # the zero snapshot
-    for pair in range(0, max(count, 1), 2):
-        u, v, entry = chosen[pair] * n, chosen[pair + 1] * n, 0
-        for i in range(n):
-            ui, vi = load(snapshots, u + i), load(snapshots, v + i)
-            for j in range(i + 1):
-                total = add_inner(load(sums, source + entry), load(snapshots, u + j), ui)
-                store(sums, to + entry, add_inner(total, load(snapshots, v + j), vi))
-                entry += 1
+    for k in range(count, count + 4):
+        chosen[k] = len(snapshots) // (LANES * n) - 1  # the zero snapshot
+    for done in range(0, max(count, source != to), 4):
+        a, b, c, d = (
+            chosen[done] * n,
+            chosen[done + 1] * n,
+            chosen[done + 2] * n,
+            chosen[done + 3] * n,
+        )
+        if count - done > 2:
+            _add_snapshots(sums, to, source, snapshots, (a, b, c, d), n)
+        else:
+            _add_snapshots(sums, to, source, snapshots, (a, b), n)
         source = to
 
 
@@ -260,7 +291,7 @@ def _project_out(work: Array, to: int, source: int, unit: int, lead: int, n: int
 
 @_helper
 def _split_by_bank(
-    work: Array, factors: Array, signals: Array, members: int, lead: int, results: Array, at: int
+    work: Array, factors: Array, signals: Array, members: int, lead: int, packs: Array
 ) -> None:
     """Whiten each member's basis, and split the whitened snapshot by modified Gram-Schmidt."""
     _, rank, n = signals.shape
@@ -287,51 +318,54 @@ def _split_by_bank(
                 m1 = add_energy(m1, _project_out(work, residual, source, vector, lead, n))
                 source = residual
             stop = residual + n if rank < n - lead else 0
-            store(results, at + first + member, m1)
-            store(results, at + members + first + member, _energy(work, residual + lead, stop))
+            store(packs, first + member, m1)
+            store(packs, members + first + member, _energy(work, residual + lead, stop))
+
+
+@_helper
+def _unpack(packs: Array, results: Arrays, first_line: int, cell: int) -> None:
+    m1, m2, loss = results
+    members = m1.shape[2]
+    for lane in range(min(LANES, len(loss) - first_line)):
+        for member in range(members):
+            m1[first_line + lane, cell, member] = packs[member * LANES + lane]
+            m2[first_line + lane, cell, member] = packs[(members + member) * LANES + lane]
+        loss[first_line + lane, cell] = packs[2 * members * LANES + lane]
 
 
 @_compiled
 def _scan(
-    data: Array,
-    centre: Array,
-    rotation: Array,
+    source: Arrays,
+    frame: Arrays,
     lead: int,
     blank_zeros: bool,
-    starts: Array,
-    stops: Array,
-    row_ranges: Array,
+    runs: Arrays,
     under_test: Array,
     group: int,
-    rank: int,
     signals: Array,
-    members: int,
-    snapshots: Array,
-    raw: Array,
-    sums: Array,
-    work: Array,
-    factors: Array,
-    chosen: Array,
-    results: Array,
+    scratch: Arrays,
+    results: Arrays,
 ) -> None:
-    n, cells, positions = len(rotation) + lead, len(under_test), data.shape[2]
-    entries, zero = n * (n + 1) // 2, splat(data.dtype.type(0))
-    entered, at = group * entries, 0
-    for first_line in range(0, len(data), LANES):
-        _gather(data, first_line, centre, rotation, lead, blank_zeros, raw, snapshots)
+    starts, stops, row_ranges = runs
+    snapshots, raw, sums, work, factors, packs, chosen = scratch
+    (lines, cells, members), (_, rank, n) = results[0].shape, signals.shape
+    entries, zero = n * (n + 1) // 2, splat(sums.dtype.type(0))
+    entered = group * entries
+    for first_line in range(0, lines, LANES):
+        _load_lines(source, first_line, frame, lead, blank_zeros, chosen, raw, snapshots)
         for first in range(0, cells, group):
             last = min(first + group, cells) - 1
             for entry in range(entries):
                 store(sums, entered + entry, zero)
-            count = _list(chosen, starts, last, stops, first, row_ranges, positions)
+            count = _list(chosen, starts, last, stops, first, row_ranges)
             _accumulate(sums, (last - first) * entries, entered, snapshots, chosen, count, n)
             for cell in range(last - 1, first - 1, -1):
-                count = _list(chosen, starts, cell, starts, cell + 1, row_ranges, positions)
+                count = _list(chosen, starts, cell, starts, cell + 1, row_ranges)
                 staying = (cell - first) * entries
                 _accumulate(sums, staying, staying + entries, snapshots, chosen, count, n)
             for cell in range(first, last + 1):
                 if cell > first:
-                    count = _list(chosen, stops, cell - 1, stops, cell, row_ranges, positions)
+                    count = _list(chosen, stops, cell - 1, stops, cell, row_ranges)
                     _accumulate(sums, entered, entered, snapshots, chosen, count, n)
                 staying = (cell - first) * entries
                 for entry in range(entries):
@@ -340,10 +374,10 @@ def _scan(
                     )
                 for k in range(n):
                     store(work, entries + k, load(snapshots, under_test[cell] * n + k))
-                store(results, at + 2 * members, _factor(work, factors, n))
+                store(packs, 2 * members, _factor(work, factors, n))
                 if len(signals):
-                    _split_by_bank(work, factors, signals, members, lead, results, at)
+                    _split_by_bank(work, factors, signals, members, lead, packs)
                 else:
-                    store(results, at, _energy(work, entries + n - rank, entries + n))
-                    store(results, at + 1, _energy(work, entries + lead, entries + n - rank))
-                at += 2 * members + 1
+                    store(packs, 0, _energy(work, entries + n - rank, entries + n))
+                    store(packs, 1, _energy(work, entries + lead, entries + n - rank))
+                _unpack(packs, results, first_line, cell)

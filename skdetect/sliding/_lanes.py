@@ -6,6 +6,7 @@ processors with narrower registers.
 """
 
 from collections.abc import Callable
+from functools import partial, reduce
 from typing import Any
 
 from llvmlite import ir
@@ -58,15 +59,31 @@ def _pointers(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> 
     return [builder.gep(base, [_INDEX(plane)]) for plane in range(planes)]
 
 
+def _load(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    pointers = _pointers(context, builder, kind, array, index)
+    return cgutils.pack_array(builder, [builder.load(each, align=8) for each in pointers])
+
+
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
     """Return pack number ``index`` of a flat array."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointers = _pointers(context, builder, signature.args[0], *args)
-        return cgutils.pack_array(builder, [builder.load(each, align=8) for each in pointers])
+        return _load(context, builder, signature.args[0], *args)
 
     return _pack_of(array.dtype)(array, types.intp), generate
+
+
+@intrinsic
+def load_each(_: Any, array: Any, starts: Any, offset: Any) -> Any:
+    """Return the tuple of packs number ``start + offset``, for a tuple of starts."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        indices = (builder.add(start, args[2]) for start in cgutils.unpack_tuple(builder, args[1]))
+        packs = [_load(context, builder, signature.args[0], args[0], index) for index in indices]
+        return context.make_tuple(builder, signature.return_type, packs)
+
+    return types.UniTuple(_pack_of(array.dtype), starts.count)(array, starts, types.intp), generate
 
 
 @intrinsic
@@ -82,16 +99,24 @@ def store(_: Any, array: Any, index: Any, pack: Any) -> Any:
 
 
 @intrinsic
-def put(_: Any, array: Any, index: Any, lane: Any, value: Any) -> Any:
-    """Overwrite one lane of pack number ``index``."""
+def gather(_: Any, array: Any, starts: Any, offset: Any) -> Any:
+    """Return the pack whose lanes are ``array[starts + offset]``, of a flat array of scalars."""
+    pack = _pack_of(array.dtype)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointers = _pointers(context, builder, signature.args[0], *args[:2])
-        for pointer, part in zip(pointers, _parts(builder, args[3]), strict=True):
-            lanes = builder.bitcast(pointer, ir.DoubleType().as_pointer())
-            builder.store(part, builder.gep(lanes, [args[2]]))
+        data, indices = (
+            context.make_array(signature.args[k])(context, builder, args[k]).data for k in (0, 1)
+        )
+        planes = [_ZERO] * pack.planes
+        for lane in map(_INDEX, range(LANES)):
+            index = builder.add(builder.load(builder.gep(indices, [lane])), args[2])
+            parts = _parts(builder, builder.load(builder.gep(data, [index]), align=8))
+            planes = [
+                builder.insert_element(*pair, lane) for pair in zip(planes, parts, strict=True)
+            ]
+        return cgutils.pack_array(builder, planes)
 
-    return types.void(array, types.intp, types.intp, array.dtype), generate
+    return pack(array, starts, types.intp), generate
 
 
 def _parts(builder: Any, scalar: Any) -> list[Any]:
@@ -123,24 +148,41 @@ def _on_planes(operation: Callable[..., list[Any]]) -> Callable[..., Any]:
     return generate
 
 
+def _multiply_add(
+    builder: Any, total: list[Any], a: list[Any], b: list[Any], subtract: bool, conjugate: bool
+) -> list[Any]:
+    """Return the planes of ``total +- a * b``, with ``b`` conjugated or not."""
+    for i, x in enumerate(a):
+        for j, y in enumerate(b):
+            negative = subtract ^ (i + j == 2) ^ (conjugate and j == 1)
+            factor = builder.fneg(x) if negative else x
+            total[i ^ j] = _call(builder, "fmuladd", factor, y, total[i ^ j])
+    return total
+
+
 def _accumulator(subtract: bool, conjugate: bool) -> Any:
-    """Return the intrinsic ``total +- a * b``, with ``b`` conjugated or not."""
-
-    def operation(builder: Any, total: list[Any], a: list[Any], b: list[Any]) -> list[Any]:
-        for i, x in enumerate(a):
-            for j, y in enumerate(b):
-                negative = subtract ^ (i + j == 2) ^ (conjugate and j == 1)
-                factor = builder.fneg(x) if negative else x
-                total[i ^ j] = _call(builder, "fmuladd", factor, y, total[i ^ j])
-        return total
-
-    return intrinsic(lambda _, total, a, b: (total(total, a, b), _on_planes(operation)))
+    generate = _on_planes(partial(_multiply_add, subtract=subtract, conjugate=conjugate))
+    return intrinsic(lambda _, total, a, b: (total(total, a, b), generate))
 
 
 add_product = _accumulator(subtract=False, conjugate=False)
 add_inner = _accumulator(subtract=False, conjugate=True)
 subtract_product = _accumulator(subtract=True, conjugate=False)
 subtract_inner = _accumulator(subtract=True, conjugate=True)
+
+
+@intrinsic
+def add_inners(_: Any, total: Any, a: Any, b: Any) -> Any:
+    """Return ``total`` plus the sum of ``x * conj(y)`` over two tuples of packs."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        planes = _planes(builder, args[0])
+        for pair in zip(*(cgutils.unpack_tuple(builder, each) for each in args[1:]), strict=True):
+            x, y = (_planes(builder, each) for each in pair)
+            planes = _multiply_add(builder, planes, x, y, subtract=False, conjugate=True)
+        return cgutils.pack_array(builder, planes)
+
+    return total(total, a, b), generate
 
 
 @intrinsic
@@ -178,3 +220,26 @@ def inverse_root(_: Any, a: Any) -> Any:
     """Return ``1 / sqrt(a)`` of a real pack."""
     one = ir.Constant(_VECTOR, [1.0] * LANES)
     return a(a), _on_planes(lambda builder, a: [builder.fdiv(one, _call(builder, "sqrt", a[0]))])
+
+
+@intrinsic
+def add_size(_: Any, total: Any, a: Any) -> Any:
+    """Return the real pack ``total + |a.real| + |a.imag|``, which cannot underflow."""
+
+    def operation(builder: Any, total: list[Any], a: list[Any]) -> list[Any]:
+        return [
+            builder.fadd(total[0], reduce(builder.fadd, [_call(builder, "fabs", x) for x in a]))
+        ]
+
+    return total(total, a), _on_planes(operation)
+
+
+@intrinsic
+def nan_if_zero(_: Any, a: Any, size: Any) -> Any:
+    """Return ``a``, with NaN in the lanes where the real pack ``size`` is zero."""
+
+    def operation(builder: Any, a: list[Any], size: list[Any]) -> list[Any]:
+        nan = ir.Constant(_VECTOR, [float("nan")] * LANES)
+        return [builder.select(builder.fcmp_ordered("==", size[0], _ZERO), nan, x) for x in a]
+
+    return a(a, size), _on_planes(operation)

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cache, cached_property, partial
 
 import numpy as np
@@ -15,6 +14,7 @@ from .._geometry._neighbours import (
     directions,
     robust_whitener,
 )
+from .._geometry._whitening import Frame
 from .._typing import Array
 from .._validation._arrays import precision_of, to_field
 from .._validation._channels import channel_gains, check_channels
@@ -30,6 +30,7 @@ class Survey:
 
     def __init__(self, X: Array, field: str) -> None:
         self._X, self._field = X, field
+        self._frame: Frame | None = None
         n_cells, N = X.size // X.shape[-1], X.shape[-1]
         count = min(max(6000 // N, 3 * N, 256), n_cells)
         chosen = np.sort(np.random.default_rng(0).choice(n_cells, count, replace=False))
@@ -43,16 +44,21 @@ class Survey:
         """The median of each channel."""
         if not len(self.sample):
             return np.zeros(self._X.shape[-1], self.sample.dtype)
-        return np.median(self.sample.view(float), axis=0).view(self.sample.dtype)
+        return _quantile(self.sample.view(float), 0.5).view(self.sample.dtype)
 
     def gains(self, assume_centered: bool) -> Array:
         """Return gains that even out the channels, unmoved by a few strong returns."""
         if not len(self.sample):
             return np.ones(self._X.shape[-1])
         sizes = np.abs(self.sample if assume_centered else self.sample - self.centre)
-        rank = (9 * len(sizes)) // 10
-        typical = np.partition(sizes, rank, axis=0)[rank]
+        typical = _quantile(sizes, 0.9)
         return channel_gains(np.where(typical > 0, typical, sizes.max(axis=0))[None])
+
+    def frame(self, problem: Problem) -> Frame:
+        """Return the problem's frame under the sample's gains. A survey serves one problem."""
+        if self._frame is None:
+            self._frame = problem.frame(self.gains(problem.shape.sizes.assume_centered))
+        return self._frame
 
     def prewhiten(self, rotation: Array, centre: Array | None) -> Array:
         """Fold a rough whitening into the rotation, so that scene-wide clutter costs no digits.
@@ -74,9 +80,8 @@ class Survey:
 
     def correlation(self, problem: Problem) -> Correlation:
         """Prepare to measure correlation where the detector looks: outside the interference."""
-        centred = problem.shape.sizes.assume_centered
-        centre = 0 if centred else self.centre
-        rotation = replace(problem, covariance="sample").frame(self.gains(centred)).rotation
+        centre = 0 if problem.shape.sizes.assume_centered else self.centre
+        rotation = self.frame(problem).rotation
         rotated = (self.sample - centre) @ rotation
         if len(rotated) <= 2 * rotated.shape[1]:
             return lambda axis, lag: 0.0
@@ -92,6 +97,12 @@ class Survey:
             return correlation(anchors[inside], others)
 
         return cache(at_lag)
+
+
+def _quantile(sample: Array, level: float) -> Array:
+    """Return a rough quantile of each column, from at most 128 rows."""
+    rows = np.sort(sample[:: 1 + len(sample) // 128], axis=0)
+    return rows[int(level * len(rows))]
 
 
 def suggest_steps(

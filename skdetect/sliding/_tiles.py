@@ -14,7 +14,8 @@ from .._typing import Array
 from ._window import Span
 
 LANES = 8  # lines that the compiled kernel takes at once
-_TILE_BYTES = 2**22
+_LINE_BYTES = 2**18
+_TILE_BYTES = 2**23
 _TILE_RESULTS = 2**18
 
 
@@ -57,37 +58,47 @@ class Tile:
     repeats: int
     offset: int  # which sub-grid
 
-    def locate(self, shape: tuple[int, ...]) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
-        """Index an array ``(..., across, along)``: the snapshots to read and cells to write."""
-        plan, step = self.plan, self.plan.along.step
+    def locate(self, shape: tuple[int, ...]) -> tuple[Array, Array]:
+        """Return ``rows`` and ``columns`` for a grid of cells with a spare last axis of length 1.
+
+        A snapshot's flat index is ``rows[line, row] + columns[line, position]``.
+        """
+        plan, along, across = self.plan, self.plan.along, self.plan.across
         line, segment = np.divmod(np.arange(self.numbers.start, self.numbers.stop), self.repeats)
-        *batch, row = np.unravel_index(line, shape[:-1])
-        positions = (self.first + segment * len(plan.cells))[:, None] + np.arange(plan.length)
-        if plan.along.wrap:
-            positions %= len(range(self.offset, shape[-1], step))
-        columns = self.offset + step * positions
-        rows = plan.across.window_rows(row, shape[-2])
-        read = *(each[:, None, None] for each in batch), rows[:, :, None], columns[:, None, :]
-        return read, (*(each[:, None] for each in (*batch, row)), columns[:, plan.cells])
+        start = np.unravel_index(line, (*shape[: along.axis], 1, *shape[along.axis + 1 :]))
+        row, rows = start[across.axis], np.ravel_multi_index(start, shape)[:, None]
+        if across.reach:
+            shifts = across.window_rows(row, shape[across.axis]) - row[:, None]
+            rows = rows + shifts * prod(shape[across.axis + 1 :])
+        stride, positions = prod(shape[along.axis + 1 :]), np.arange(plan.length)
+        first = (self.first + segment * len(plan.cells))[:, None]
+        if along.wrap:
+            positions = (first + positions) % len(range(self.offset, shape[along.axis], along.step))
+            first = np.zeros_like(first)
+        return rows, (self.offset + along.step * first) * stride + positions * (along.step * stride)
 
 
 def cut(
-    shape: tuple[int, ...], along: Span, across: Span, snapshot_bytes: int, n_results: int
+    shape: tuple[int, ...],
+    along: Span,
+    across: Span,
+    snapshot_bytes: int,
+    n_results: int,
+    copied: bool,
 ) -> Iterator[Tile]:
-    """Cover an array ``(..., across, along)`` with tiles of bounded size."""
-    n_rows, position_bytes = prod(shape[:-1]), across.width * snapshot_bytes
-    longest = min(_TILE_BYTES // position_bytes, _TILE_RESULTS // n_results, 2**15) // LANES
-    longest = max(longest, min(4 * along.width, 4 * longest), 16)
+    """Cover a grid of cells with tiles of bounded size; a ``copied`` one holds all its rows."""
+    n_rows, position_bytes = prod(shape) // shape[along.axis], across.width * snapshot_bytes
+    longest = min(_LINE_BYTES // position_bytes, _TILE_RESULTS // (LANES * n_results))
+    longest = max(longest, min(4 * along.width, 16 * longest), 16)
     for offset in range(along.step):
-        length = len(range(offset, shape[-1], along.step))
+        length = len(range(offset, shape[along.axis], along.step))
         for start, count, repeats in _pieces(length, along, n_rows, longest):
             cells = start + np.arange(count)
             outer, guard = along.box_starts(cells, length)
             first = int(outer[0])
             plan = Plan(along, across, cells - first, outer - first, guard - first)
-            room = min(
-                _TILE_BYTES // (position_bytes * plan.length), _TILE_RESULTS // (count * n_results)
-            )
+            line_bytes = (position_bytes if copied else snapshot_bytes) * plan.length
+            room = min(_TILE_BYTES // line_bytes, _TILE_RESULTS // (count * n_results))
             size, total = max(room // LANES, 1) * LANES, n_rows * repeats
             for line in range(0, total, size):
                 yield Tile(plan, range(line, min(line + size, total)), first, repeats, offset)

@@ -21,7 +21,7 @@ def report(label, work):
     tracemalloc.stop()
     megabytes = (peak - np.asarray(getattr(output, "statistic", output)).nbytes) / 1e6
     print(
-        f"{label:58}{megabytes:9.1f} MB  goal 128: {'met' if megabytes < 128 else 'MISSED'}",
+        f"{label:48}{megabytes:9.1f} MB  goal 128: {'met' if megabytes < 128 else 'MISSED'}",
         flush=True,
     )
 

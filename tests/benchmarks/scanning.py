@@ -54,7 +54,7 @@ def main():
     compare("the same without Numba", partial(windowed, engine="numpy"), theirs, 15)
 
     alone = job(rng, 16, 64, 10**6)[0]
-    compare("scan, two threads against one", partial(alone, n_jobs=2), alone, 1.7)
+    compare("scan, two threads against one", partial(alone, n_jobs=2), alone, 1.7, repeats=21)
 
     X, bank = noise(rng, 50_000, 16), ula_steering(16, np.linspace(-60, 60, 64)).T
     compare(

@@ -55,8 +55,8 @@ def p_values(rng):
             _null.log_odds_table.cache_clear()
             ours()
 
-        compare(f"p-values, {name}, first call", first_call, baseline, 0.5, repeats=3)
-        compare(f"p-values, {name}, later calls", ours, baseline, 0.5, repeats=3)
+        compare(f"p-values, {name}, first call", first_call, baseline, 0.5)
+        compare(f"p-values, {name}, later calls", ours, baseline, 0.5)
 
 
 def main():

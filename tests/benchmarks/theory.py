@@ -78,8 +78,7 @@ def baseline(lean):
 
 
 def main():
-    print(
-        f"Largest difference in Pd from the baseline: {np.abs(np.subtract(ours(), baseline(True))).max():.0e}"
-    )
-    compare("four figures, quad on scipy.stats", ours, partial(baseline, False), 30, repeats=1)
+    difference = np.abs(np.subtract(ours(), baseline(True))).max()
+    print(f"Largest difference in Pd from the baseline: {difference:.0e}")
+    compare("four figures, quad on scipy.stats", ours, partial(baseline, False), 30, repeats=3)
     compare("four figures, quad on scipy.special", ours, partial(baseline, True), 30, repeats=3)
