@@ -1,6 +1,8 @@
-"""The laws in 30-digit arithmetic, sharing no code or method with the package."""
+"""The laws by other routes, sharing no code or method with the package."""
 
 import mpmath as mp
+import numpy as np
+from scipy import stats
 
 
 def tau_tail(x, a, b, mean):
@@ -40,3 +42,46 @@ def invariants(Z, X, H, J, digits=60):
         m1 = [inside(both, x) - inside(J, x) for x in rows]
         m2 = [(x.H * inverse * x)[0].real - inside(both, x) for x in rows]
         return [float(v) for v in m1], [float(v) for v in m2]
+
+
+def conditional_pfa(S, name, eta):
+    """Return each estimate's own Pfa on white complex noise, for a signal in the first channel.
+
+    The test is a Hermitian form with one positive eigenvalue, whose tail is a finite product.
+    """
+    inverse = np.linalg.inv(S)
+    m1 = inverse[:, :, :1] * inverse[:, :1, :] / inverse[:, :1, :1]
+    weight, level = {"AMF": (0, eta), "GLRT": (eta, eta), "ACE": (eta / (1 - eta), 0)}[name]
+    values = np.linalg.eigvalsh(m1 - weight * (inverse - m1))
+    return np.exp(-level / values[:, -1]) / np.prod(1 - values[:, :-1] / values[:, -1:], axis=1)
+
+
+def simulated_pfa(rng, name, model, thresholds, sets, turns, N=8, K=16):
+    """Return the mean of `conditional_pfa` over white training sets, and its standard error."""
+    means = []
+    for _ in range(sets // 1000):
+        if model == "tyler":
+            Z = rng.normal(size=(1000, K, 2 * N)).view(complex)
+            S = np.eye(N)
+            for _ in range(30):
+                lengths = np.sum(Z.conj() @ np.linalg.inv(S) * Z, axis=-1).real
+                S = np.swapaxes(Z / lengths[..., None], 1, 2) @ Z.conj() * (N / K)
+        else:  # in the basis that makes a persymmetric covariance real
+            Z = rng.normal(size=(1000, 2 * K, N)) / np.sqrt(2)
+            S = np.swapaxes(Z, 1, 2) @ Z
+        group = stats.unitary_group if model == "tyler" else stats.ortho_group
+        turned = [U @ S @ U.conj().T for U in group.rvs(N, turns, random_state=rng)]
+        tails = [[_weighted_tail(T, name, model, e, K) for T in turned] for e in thresholds]
+        means.append(np.mean(tails, axis=1))
+    means = np.hstack(means)
+    return means.mean(axis=1), stats.sem(means, axis=1)
+
+
+def _weighted_tail(S, name, model, eta, K):
+    """Shrink the signal channel's gamma-distributed pivot, which drives the tail, and reweight."""
+    if model == "tyler" or name == "ACE":
+        return conditional_pfa(S, name, eta)
+    pivot, shrink, S = 1 / np.linalg.inv(S)[:, 0, 0], 1 / (1 + 0.6 * eta), S.copy()
+    S[:, 0, 0] -= pivot * (1 - shrink)
+    weight = shrink ** (K - (S.shape[1] - 1) / 2) * np.exp(pivot * (1 - shrink))
+    return weight * conditional_pfa(S, name, eta)

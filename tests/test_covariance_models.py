@@ -11,6 +11,7 @@ from skdetect._geometry import _factors
 from skdetect.covariance import DiagonalLoading, Shrinkage
 from skdetect.steering import angle_sector, ula_steering
 
+from .oracle import simulated_pfa
 from .support import (
     NAMES,
     assert_rate,
@@ -79,16 +80,16 @@ def test_persymmetric_thresholds_hold_on_real_data(columns):
     check_rates(detectors, scene, 5, [0.3, 1e-2, 1e-3], 150_000)
 
 
-def test_the_persymmetric_far_tail_against_conditional_simulation(rng):
-    # Given S, the rank-one AMF statistic is exponential, and its tail averages to Pfa.
-    n, K, pfa = 200_000, 16, np.array([1e-2, 1e-4, 1e-6])
-    Z = rng.normal(size=(n, 2 * K, 8)) / np.sqrt(2)
-    row = np.linalg.solve(np.swapaxes(Z, 1, 2) @ Z, np.eye(8)[:, :1])[..., 0]
-    mean = np.sum(row**2, axis=1) / row[:, 0]
-    performance = make("AMF", covariance="persymmetric").performance(8, K, 1)
-    tails = np.exp(-performance.threshold(pfa) / mean[:, None])
-    error = np.hypot(tails.std(axis=0) / np.sqrt(n), performance.pfa_std_error(pfa))
-    assert (np.abs(tails.mean(axis=0) - pfa) < 4 * error).all()
+@pytest.mark.parametrize(
+    ("name", "model"), [("AMF", "persymmetric"), ("GLRT", "persymmetric"), ("ACE", "tyler")]
+)
+def test_far_tails_against_conditional_simulation(rng, name, model):
+    pfa, performance = (
+        np.array([1e-2, 1e-4, 1e-6]),
+        make(name, covariance=model).performance(8, 16, 1),
+    )
+    true, error = simulated_pfa(rng, name, model, performance.threshold(pfa), sets=20_000, turns=4)
+    assert (np.abs(true - pfa) < 4 * np.hypot(error, performance.pfa_std_error(pfa))).all()
     assert (performance.pfa_std_error(pfa) < 0.025 * pfa).all()
 
 

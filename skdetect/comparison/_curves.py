@@ -112,7 +112,9 @@ def _simulated(
         for r in group
     ]
     counts = [np.zeros(each.shape, int) for each in levels]
-    for batch in runner.run(count_detections, _rig(group), runner.n_trials, 0, targets, levels):
+    for batch in runner.run(
+        count_detections, _rig(group), runner.n_trials, 0, targets=targets, thresholds=levels
+    ):
         for count, more in zip(counts, batch, strict=True):
             count += more
     result: dict[str, tuple[Array, ...]] = {}
@@ -148,7 +150,7 @@ def _simulated_thresholds(group: list[Request], runner: Runner) -> dict[str, Arr
     tail = (1 - runner.confidence) / 2
     keep = int(min(total, stats.binom.isf(tail, total, rates.max()) + 1))
     tops: list[list[Array]] = [[] for _ in group]
-    for batch in runner.run(null_scores, _rig(group), total, 1, keep):
+    for batch in runner.run(null_scores, _rig(group), total, 1, keep=keep):
         for top, scores in zip(tops, batch, strict=True):
             top.append(scores)
             if sum(map(len, top)) > 2 * keep + 2**18:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from ..learning._scores import target_score
 from ..theory._rule import Formula
 
 _BATCH_VALUES = 2**19  # samples in one batch: 8 MB, complex
-_TASK_BATCHES = 64  # batches in one call of joblib
+_TASK_BATCHES = 64  # batches for each worker in one call of joblib
 
 
 @dataclass(frozen=True)
@@ -110,10 +111,13 @@ class Runner:
     progress: bool
 
     def run(
-        self, task: Callable[..., list[Array]], rig: Rig, total: int, stream: int, *arguments: Any
+        self, task: Callable[..., list[Array]], rig: Rig, total: int, stream: int, **options: Any
     ) -> Iterator[list[Array]]:
         """Yield the results of ``task`` on batches that add up to ``total`` trials."""
         starts = range(0, total, rig.batch_size)
+        # The Dask backend parks array arguments on one worker, and loses them if it dies. Bound
+        # to the function, they travel with every task.
+        bound = delayed(partial(task, rig, **options))
 
         def results() -> Iterator[list[Array]]:
             # Calls in rounds bound the memory on every backend; not all can yield as they go.
@@ -122,11 +126,9 @@ class Runner:
             with Parallel(n_jobs=self.n_jobs) as parallel:
                 for first in range(0, len(starts), per_round):
                     yield from parallel(
-                        delayed(task)(
-                            rig,
+                        bound(
                             min(rig.batch_size, total - start),
                             np.random.SeedSequence(self.entropy, spawn_key=(stream, start)),
-                            *arguments,
                         )
                         for start in starts[first : first + per_round]
                     )

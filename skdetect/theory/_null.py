@@ -23,7 +23,7 @@ _TABLE_ODDS = np.array([-30, -14, -6, -2, 1, 5, 14, 40, 110, 280, 650.0])
 def null_log_odds(formula: Formula, eta: Array, expected: Array | None = None) -> Array:
     """Return the log odds against exceeding each ``eta``.
 
-    ``expected`` log odds save work: the result is then accurate only near them.
+    ``expected`` log odds save work: the result is then accurate only up to them.
     """
     rule = formula.rule()
     with np.errstate(divide="ignore"):
@@ -91,10 +91,13 @@ def log_odds_table(formula: Formula) -> Callable[[Array], Array]:
         of_odds = log_odds_table(Formula(rule.unbounded, formula.law))
         return lambda eta: of_odds(np.clip(eta, 0, 1) / np.maximum(1 - eta, 5e-17))
     scale = rule.scale(formula.law)
-    edges = np.unique(_solve(formula, scale, _TABLE_ODDS, resolution=1e-10, ftol=1.0))
+    edges, first = np.unique(
+        _solve(formula, scale, _TABLE_ODDS, resolution=1e-10, ftol=1.0), return_index=True
+    )
 
     def exact(x: Array) -> Array:
-        return np.clip(null_log_odds(formula, scale.backward(x)), -700, 700)
+        at_most = _TABLE_ODDS[first][np.searchsorted(edges, x).clip(max=len(edges) - 1)]
+        return np.clip(null_log_odds(formula, scale.backward(x), at_most), -700, 700)
 
     def tolerance(x: Array, odds: Array) -> Array:
         wanted = 2e-9 * (1 + np.abs(odds) / 20) / np.maximum(expit(odds), 1e-5)

@@ -5,7 +5,7 @@ times a beta prime variable. That variable is integrated analytically. The draws
 quasi-random, and those that drive the tails are importance-sampled.
 """
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,16 @@ from scipy.special import log_expit
 from .._typing import Array
 from ._law import Sizes
 from ._rule import Formula
-from ._simulated import LOG_ODDS, SEED, refine, sobol, summarise, weighted_levels, widen
+from ._simulated import (
+    LOG_ODDS,
+    SEED,
+    refine,
+    sobol,
+    summarise,
+    weighted_levels,
+    widen,
+    with_enough_effort,
+)
 from ._special import prime_quantile, prime_sf
 
 
@@ -29,8 +38,12 @@ class _Draws(NamedTuple):
 @lru_cache(maxsize=64)
 def persymmetric_table(formula: Formula, sizes: Sizes, even: tuple[int, int]) -> Array:
     """Tabulate a rule's null law. ``even`` counts real data's even signal and residual ranks."""
+    return with_enough_effort(partial(_simulate, formula, sizes, even))
+
+
+def _simulate(formula: Formula, sizes: Sizes, even: tuple[int, int], effort: int) -> Array:
     law, rule = formula.law, formula.rule()
-    uniforms = sobol(9, 12, np.random.default_rng(SEED))
+    uniforms = sobol(9, 2**12 * effort, np.random.default_rng(SEED))
     if law.field == "complex":
         draws = _complex_draws(law.r, law.d, sizes.dof, uniforms)
     else:

@@ -57,7 +57,7 @@ def solve_increasing(
 def bisect_floats(is_above: Callable[[Array], Array], low: Array, high: Array) -> Array:
     """Find the positive float where ``is_above`` turns true, by bisecting its bit pattern."""
     below, above = (np.array(end, float).view(np.int64) for end in (low, high))
-    for _ in range(int((above - below).max(initial=1)).bit_length()):
+    for _ in range(int((above - below).max(initial=0)).bit_length()):
         middle = below + ((above - below) >> 1)
         turned = is_above(np.asarray(middle).view(float))
         below, above = np.where(turned, below, middle), np.where(turned, middle, above)

@@ -70,12 +70,14 @@ class Rule:
 
     def _first_change(self, eta: Array, states: Array, forwards: bool) -> Array:
         grid, states = (_M2_GRID, states) if forwards else (_M2_GRID[::-1], states[:, ::-1])
-        first = states[:, 0]
-        index = np.maximum((states != first[:, None]).argmax(axis=1), 1)
-        ends = np.sort([grid[index - 1], grid[index]], axis=0)
-        change = bisect_floats(lambda m2: (self._state(eta, m2) != first) == forwards, *ends)
-        constant = (states == first[:, None]).all(axis=1)
-        return np.where((first == 1) | constant, 0.0 if forwards else np.inf, change)
+        change = np.full(len(eta), 0.0 if forwards else np.inf)
+        index = (states != states[:, :1]).argmax(axis=1)
+        rows = np.flatnonzero((states[:, 0] != 1) & (index > 0))
+        first, ends = states[rows, 0], np.sort([grid[index[rows] - 1], grid[index[rows]]], axis=0)
+        change[rows] = bisect_floats(
+            lambda m2: (self._state(eta[rows], m2) != first) == forwards, *ends
+        )
+        return change
 
     def scale(self, law: Law) -> Scale:
         """Return the map that stretches the statistic's range over the whole real line."""

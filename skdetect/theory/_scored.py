@@ -18,7 +18,7 @@ def scored_table(
     The statistic may have gaps that interpolation would blur, so the ``wanted`` log odds get an
     entry of their own.
     """
-    uniforms = sobol(2, 13, rng)
+    uniforms = sobol(2, 2**13, rng)
     odds, weight = widen(uniforms[0], low=-16)
     tau, m2 = prime_quantile(odds, law.a, law.b), np.zeros(odds.shape)
     if law.d:

@@ -16,10 +16,10 @@ REPLICATES = 16
 LOG_ODDS = np.r_[-11:0:1.0, 0:16:0.5, 16:29.5:1.0]  # Pfa from 1 - 2e-5 to 3e-13
 
 
-def sobol(dimensions: int, log2_points: int, rng: np.random.Generator) -> Array:
+def sobol(dimensions: int, n_points: int, rng: np.random.Generator) -> Array:
     """Return uniforms ``(dimensions, REPLICATES, points)``; the replicates are independent."""
     engines = (qmc.Sobol(dimensions, seed=rng) for _ in range(REPLICATES))
-    points = np.array([engine.random_base2(log2_points) for engine in engines])
+    points = np.array([engine.random(n_points) for engine in engines])
     return np.moveaxis(points + 2.0**-31, -1, 0)
 
 
@@ -56,6 +56,12 @@ def refine(table: Array, scale: Scale) -> Array:
     levels, first = np.unique(scale.backward(fine), return_index=True)
     odds, error = PchipInterpolator(x, table[1])(fine), np.interp(fine, x, table[2])
     return np.array([levels, odds[first], error[first]])
+
+
+def with_enough_effort(simulate: Callable[[int], Array]) -> Array:
+    """Return ``simulate(1)``, or ``simulate(8)`` if a Pfa down to 1e-6 is unsure by over 2%."""
+    table = simulate(1)
+    return table if table[2, table[1] < 14.5].max() <= 0.02 else simulate(8)
 
 
 class SimulatedPerformance(Performance):

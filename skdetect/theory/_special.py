@@ -32,12 +32,13 @@ def log_beta(a: float, b: float) -> float:
 
 
 def prime_sf(x: Any, a: Any, b: Any) -> Array:
-    """Return ``P(BetaPrime(a, b) > x)`` for ``0 <= x <= inf``."""
-    x, a, b = np.broadcast_arrays(x, a, b)
+    """Return ``P(BetaPrime(a, b) > x)`` for ``0 <= x <= inf``; an array ``a`` has x's shape."""
+    x = np.asarray(x)
     tail = np.asarray(special.betainc(b, a, 1 / (1 + x)))
     small = (x < 1e-3) & (x > 0)  # there 1 / (1 + x) has rounded away too much of x
     if small.any():
-        tail[small] = special.betaincc(a[small], b[small], x[small] / (1 + x[small]))
+        a, b = (each[small] if np.ndim(each) else each for each in (a, b))
+        tail[small] = special.betaincc(a, b, x[small] / (1 + x[small]))
     return tail
 
 
@@ -82,9 +83,10 @@ def noncentral_sf(x: Any, a: float, b: float, mean: Any) -> Array:
     x, mean = np.broadcast_arrays(x, mean)
     clipped = np.clip(x, 1e-140, 1e140)
     tail = np.where(b * clipped < a + mean, 1.0, 0.0)
-    todo = (x == clipped) & (_log_chernoff(clipped, a, b, mean) > np.where(tail, -40, -150))
+    bound, finite = _log_chernoff(clipped, a, b, mean), x == clipped
+    todo = finite & ((bound > -40) | (tail == 0))
     for method, suitable in (
-        (_central, mean < 1e-25),
+        (_central, (mean < 1e-25) | (bound < -150)),  # below 1e-65, the Pfa stands in for Pd
         (_scipy_ncf, (mean < 2000) & (x < 1e5)),
         (_full_mixture, mean < 160),
         (_strided_mixture, mean < 1e11 * b),

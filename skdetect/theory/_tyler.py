@@ -7,7 +7,7 @@ are simulated.
 """
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy.special import expit
@@ -17,7 +17,7 @@ from ._law import Sizes
 from ._null import log_odds_table, null_threshold
 from ._rule import Formula, ratio_rule
 from ._scale import Scale
-from ._simulated import LOG_ODDS, SEED, refine, summarise
+from ._simulated import LOG_ODDS, SEED, refine, summarise, with_enough_effort
 
 _DRAWS = 2**16
 _ORDERS = 8  # reordering the coordinates of V gives further draws from its law
@@ -26,14 +26,18 @@ _ORDERS = 8  # reordering the coordinates of V gives further draws from its law
 @lru_cache(maxsize=64)
 def tyler_table(sizes: Sizes, fixed_point: Callable[[Array], Array]) -> Array:
     """Tabulate the null law; ``fixed_point`` gives the triangular factors of Tyler's estimates."""
+    return with_enough_effort(partial(_simulate, sizes, fixed_point))
+
+
+def _simulate(sizes: Sizes, fixed_point: Callable[[Array], Array], effort: int) -> Array:
     plain = Formula(ratio_rule, sizes.law())
     plain_odds = log_odds_table(plain)
     rng = np.random.default_rng(SEED)
     work = sizes.n_secondary * sizes.n_free**2
-    n_sets = int(np.clip(2 ** np.floor(np.log2(2e7 / work)), 64, 2048))
+    n_sets = effort * int(np.clip(2 ** np.floor(np.log2(2e7 / work)), 32, 2048))
     batch = int(np.clip(2**19 // (sizes.n_secondary * sizes.n_free), 1, 64))
     draws = [
-        _quadratics(sizes, min(batch, n_sets - done), _DRAWS // n_sets, fixed_point, rng)
+        _quadratics(sizes, min(batch, n_sets - done), effort * _DRAWS // n_sets, fixed_point, rng)
         for done in range(0, n_sets, batch)
     ]
     square, linear, constant = np.concatenate(draws, axis=1)

@@ -1,0 +1,68 @@
+"""Estimators as a release stored them: python -m tests.stored writes the current format's files."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from sklearn.linear_model import LogisticRegression
+
+import skdetect
+from skdetect._validation._state import FORMAT_VERSION
+from skdetect.covariance import DiagonalLoading, Shrinkage
+
+from .support import NAMES, make
+
+FOLDER = Path(__file__).with_name("stored_formats")
+
+
+def fitted_estimators(with_others):
+    """Return estimators by name, and data; the others hold other libraries' estimators."""
+    scene = skdetect.Scenario(4, interference_rank=1)
+    H, J = scene.signal_subspace, scene.interference_subspace
+    X, y = skdetect.datasets.make_detection(40, scenario=scene, random_state=0)
+    estimators = {
+        name: make(name, H, J, pfa=0.01) for name in NAMES if name != "InvariantDetector"
+    } | {
+        "margin": skdetect.GLRT(H, J, response="margin", assume_centered=False),
+        "ufunc": skdetect.InvariantDetector(np.add, H, J),
+        "persymmetric": skdetect.GLRT(H, J, covariance="persymmetric"),
+        "tyler": skdetect.ACE(H, J, covariance="tyler"),
+        "shrunk": skdetect.GLRT(H, J, covariance=Shrinkage(), threshold=1.0),
+        "calibrated": skdetect.PfaCalibrated(
+            skdetect.GLRT(H, covariance=DiagonalLoading()), 0.2, random_state=0
+        ),
+        "invariant": skdetect.MaximalInvariant(H, J),
+        "real": skdetect.ComplexToReal(),
+        "comparison": skdetect.DetectorComparison(
+            [skdetect.GLRT(H, J), ("bound", skdetect.MPID(H, J))], scenario=scene
+        ),
+    }
+    if with_others:
+        estimators["learned"] = skdetect.LearnedDetector(LogisticRegression(), H, J, n_samples=200)
+    return {name: each.fit(X, y) for name, each in estimators.items()}, X
+
+
+def outputs(estimator, X):
+    """Return everything that the estimator computes, as one array."""
+    if hasattr(estimator, "transform"):
+        return np.ravel(estimator.transform(X))
+    if hasattr(estimator, "pd_vs_sinr"):
+        return pd.concat([estimator.pd_vs_sinr(10), estimator.roc(5, 0.1)]).pd.to_numpy()
+    p = estimator.p_value(X) if estimator.pfa_ else []
+    return np.r_[estimator.decision_function(X), estimator.predict(X), p, estimator.threshold_]
+
+
+if __name__ == "__main__":
+    import skops.io
+
+    estimators, X = fitted_estimators(with_others=False)
+    record = {
+        "estimators": estimators,
+        "X": X,
+        "outputs": {k: outputs(v, X) for k, v in estimators.items()},
+    }
+    FOLDER.mkdir(exist_ok=True)
+    with open(FOLDER / f"format_{FORMAT_VERSION}.pickle", "xb") as file:
+        pickle.dump(record, file, protocol=4)
+    skops.io.dump(record, FOLDER / f"format_{FORMAT_VERSION}.skops", compression=8)
