@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._typing import Array
+from ._factors import invert, triangular
 from ._whitening import energy
 
 TOLERATED = 0.1  # a lower correlation between neighbours moves Pfa by a few percent
@@ -19,13 +20,15 @@ def directions(Y: Array) -> Array:
 
 
 def robust_whitener(Y: Array) -> Array:
-    """Whiten by the snapshots' directions, so that neither clutter nor a few targets dominate."""
-    whitener = np.eye(Y.shape[1], dtype=Y.dtype)
-    for _ in range(2):
-        unit = directions(Y @ whitener)
-        powers, axes = np.linalg.eigh(unit.conj().T @ unit)
-        whitener = whitener @ (axes / np.sqrt(np.maximum(powers, 1e-12 * powers[-1] + 1e-300)))
-    return whitener
+    """Whiten by the snapshots' directions, so that neither clutter nor a few targets dominate.
+
+    The result is upper triangular, and the identity if the snapshots cannot determine it.
+    """
+    n = Y.shape[1]
+    if len(Y) < 2 * n:
+        return np.eye(n)
+    inverse = invert(triangular(directions(Y[:: 1 + len(Y) // max(16 * n, 256)])), np.array(1e-9))
+    return np.eye(n) if np.isnan(inverse).any() else inverse
 
 
 def correlation(first: Array, second: Array) -> float:

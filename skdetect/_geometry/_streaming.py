@@ -35,4 +35,4 @@ def stream_invariants(
                 "X is over 1e150 times larger than the secondary data, and its energy overflows. "
                 "Give both in the same unit."
             )
-        yield slice(first, first + len(block)), *energies.T
+        yield slice(first, first + len(block)), energies[:, 0], energies[:, 1]

@@ -17,7 +17,7 @@ def channel_gains(Z: Array) -> Array:
 
 def check_channels(Z: Array, J: Array, assume_centered: bool, precision: float) -> None:
     """Raise for a dead or duplicated channel, unless the interference subspace nulls it."""
-    nulled = np.linalg.norm(np.linalg.qr(J)[0], axis=1) > 1 - 1e-15
+    nulled = np.linalg.norm(np.linalg.qr(J)[0] if J.size else J, axis=1) > 1 - 1e-15
     raw = Z * channel_gains(Z)
     varying = raw if assume_centered else raw - raw.mean(axis=0)
     size, rounding = np.linalg.norm(varying, axis=0), precision * np.linalg.norm(raw, axis=0)

@@ -1,12 +1,17 @@
 """The SINR that each member needs, and its loss against the bound."""
 
+from functools import cache, partial
+
 import numpy as np
 import pandas as pd
 from scipy.special import logit
 
 from .._typing import Array
 from ..detectors._base import BaseDetector
-from ..detectors._paper import MPID
+from ..theory._exact import ClairvoyantPerformance
+from ..theory._law import Sizes
+from ..theory._likelihood import likelihood_rule
+from ..theory._rule import Formula
 from ._curves import Request, curve_table
 from ._members import Member
 from ._trials import Runner
@@ -22,7 +27,7 @@ def required_table(requests: list[Request], wanted: Array, runner: Runner) -> pd
     targets = np.array([(*kind, sinr_db) for kind in kinds for sinr_db in _GRID_DB])
     curves = curve_table(simulated, targets, runner) if simulated else pd.DataFrame()
     first = next((r.member.detector for r in requests if r.member.detector is not None), None)
-    frames = []
+    frames, bounds = [], cache(partial(_bound, goal=goal, swerling=swerling))
     for request in requests:
         member, calibration = request.member, request.member.calibration
         frame = pd.DataFrame({"detector": member.name, "pfa": member.pfa, "pd": goal})
@@ -31,8 +36,9 @@ def required_table(requests: list[Request], wanted: Array, runner: Runner) -> pd
             limits = np.repeat(needed[:, None], 3, axis=1)
         else:
             limits = np.array([_read_off(curves, member, *row) for row in wanted])
-        bound = _bound(
-            first if member.detector is None else member.detector, member, goal, swerling
+        detector = first if member.detector is None else member.detector
+        bound = (
+            np.full(len(goal), np.nan) if detector is None else bounds(_sizes(detector), member.pfa)
         )
         with np.errstate(invalid="ignore"):
             frame["sinr_db"], frame["loss_db"] = limits[:, 0], limits[:, 0] - bound
@@ -43,16 +49,18 @@ def required_table(requests: list[Request], wanted: Array, runner: Runner) -> pd
     return pd.concat(frames, ignore_index=True)
 
 
-def _bound(detector: BaseDetector | None, member: Member, goal: Array, swerling: Array) -> Array:
-    """Return what the clairvoyant MPID needs for a matched signal; NaN where it does not exist."""
-    if detector is None:
-        return np.full(goal.shape, np.nan)
+def _sizes(detector: BaseDetector) -> Sizes:
     N, t = detector.interference_subspace_.shape
-    if detector.n_secondary_ < N - t + (not detector.assume_centered):
+    K, r = detector.n_secondary_, detector.signal_rank_
+    return Sizes(N, K, r, t, detector.field_, detector.location_ is None)
+
+
+def _bound(sizes: Sizes, pfa: float, goal: Array, swerling: Array) -> Array:
+    """Return what the clairvoyant MPID needs for a matched signal; NaN where it does not exist."""
+    if sizes.dof < sizes.n_free:
         return np.full(goal.shape, np.nan)
-    bound = MPID(field=detector.field_, assume_centered=detector.assume_centered)
-    performance = bound.performance(N, detector.n_secondary_, detector.signal_rank_, t)
-    return performance.required_sinr(goal, member.pfa, swerling=swerling)
+    bound = ClairvoyantPerformance(Formula(likelihood_rule, sizes.law(), (None,)), pfa)
+    return bound.required_sinr(goal, swerling=swerling)
 
 
 def _read_off(

@@ -72,7 +72,7 @@ class Calibration:
             threshold, reached = _exact_threshold(self.formula, pfa)
             if warn_if_rounded(np.array([pfa]), np.array([reached])):
                 pfa = reached
-        error = performance.pfa_std_error(pfa) if 0 < pfa < 1 else 0.0
+        error = performance.pfa_std_error(pfa) if self.table is not None and 0 < pfa < 1 else 0.0
         if error > 0.05 * pfa:
             warnings.warn(
                 f"This threshold comes from a simulation, and its Pfa of {pfa:.2g} has a standard "

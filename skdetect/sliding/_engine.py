@@ -1,7 +1,7 @@
 """The statistic of every cell of an array in memory, tile by tile."""
 
 import importlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache, partial
@@ -18,7 +18,7 @@ from .._validation._arrays import dtype_of, precision_of, to_field, zeros_are_bl
 from .._validation._subspaces import unit_columns
 from ..detectors._problem import Problem
 from ..theory._rule import Formula
-from ._survey import Survey
+from ._survey import Sample, Survey
 from ._tiles import Plan, Tile, cut
 from ._window import Span
 
@@ -29,15 +29,15 @@ _BATCH_VALUES = 2**17
 
 
 @cache
-def compiled_kernel() -> Callable[..., tuple[Array, Array, Array]] | None:
-    """Return the Numba kernel, or None if Numba cannot be used."""
+def _launcher_class() -> Any:
+    """Return the compiled kernel's launcher, or None if Numba cannot be used."""
     try:
         numba = importlib.import_module("numba")
     except ImportError:
         return None
     if numba.config.DISABLE_JIT:
         return None
-    return importlib.import_module("._kernel", __package__).kernel_invariants
+    return importlib.import_module("._launcher", __package__).Launcher
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Job:
     ) -> Array:
         """Return the statistic, with a last axis for the bank if there is one."""
         field = self.problem.shape.sizes.field
-        survey = Survey(X, field) if survey is None else survey
+        survey = Survey(Sample.of(X, field), self.problem) if survey is None else survey
         members = 1 if self.bank is None else len(self.bank)
         result = np.empty((*X.shape[:-1], members))
 
@@ -87,18 +87,21 @@ class _Worker:
         self.source, self.target, self.rule = source, target, job.formula.rule()
         self.grid = (*source.shape[:-1], 1)  # a 1-D window has its height along the spare axis
         self.sizes, self.model = job.problem.shape.sizes, job.problem.shape.model
-        self.kernel = compiled_kernel() if job.compiled and self.model == "sample" else None
-        native = source.flags.aligned and source.dtype == dtype_of(self.sizes.field)
-        self.in_place = self.kernel is not None and native and source.flags.c_contiguous
-        self.frame = survey.frame(job.problem)
-        self.centre = None if self.sizes.assume_centered else survey.centre
+        self.frame = survey.frame
+        self.centre = survey.centre
         self.blank_zeros, self.precision = zeros_are_blanks(source), precision_of(source)
-        self.rotation = survey.prewhiten(self.frame.rotation, self.centre)
+        self.rotation = survey.whitener
         self.bank = self.rotated_bank = None
         if job.bank is not None:
             gains = self.frame.gains[:, None]
             self.bank = np.array([(unit_columns(each * gains) / gains).T for each in job.bank])
             self.rotated_bank = self.bank @ self.rotation
+        self.kernel = None
+        if job.compiled and self.model == "sample" and (launcher := _launcher_class()):
+            geometry = self.rotation, self.centre, self.frame.signal_rank, self.rotated_bank
+            self.kernel = launcher(*geometry, self.blank_zeros)
+        native = source.flags.aligned and source.dtype == dtype_of(self.sizes.field)
+        self.in_place = self.kernel is not None and native and source.flags.c_contiguous
 
     def __call__(self, tile: Tile) -> None:
         rows, columns = tile.locate(self.grid)
@@ -110,15 +113,7 @@ class _Worker:
                     lines = self.source.reshape(-1, self.source.shape[-1]), rows, columns
                 else:
                     lines = _as_lines(read(), rows, columns)
-                m1, m2, loss = self.kernel(
-                    *lines,
-                    plan,
-                    self.rotation,
-                    self.centre,
-                    self.frame.signal_rank,
-                    self.rotated_bank,
-                    self.blank_zeros,
-                )
+                m1, m2, loss = self.kernel(*lines, plan)
             else:
                 m1, m2 = np.empty((2, len(rows), len(plan.cells), self.target.shape[-1]))
                 loss = np.full(m1.shape[:2], np.nan)

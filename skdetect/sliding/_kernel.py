@@ -14,7 +14,6 @@ from functools import partial
 from typing import Any
 
 import numba
-import numpy as np
 
 from .._typing import Array
 from ._lanes import (
@@ -36,11 +35,10 @@ from ._lanes import (
     subtract_inner,
     subtract_product,
 )
-from ._tiles import LANES, Plan
+from ._tiles import LANES
 
 Arrays = tuple[Array, ...]
 
-_GROUP_BYTES = 2**24
 _njit: Any = partial(numba.njit, nogil=True, error_model="numpy")
 
 
@@ -53,67 +51,6 @@ def _compiled(function: Callable[..., Any]) -> Any:
 
 # Without reference counting, passing an array to a helper costs nothing.
 _helper = _njit(_nrt=False)
-
-
-def kernel_invariants(
-    data: Array,
-    rows: Array,
-    columns: Array,
-    plan: Plan,
-    rotation: Array,
-    centre: Array | None,
-    signal_rank: int,
-    bank: Array | None,
-    blank_zeros: bool,
-) -> tuple[Array, Array, Array]:
-    """Return ``m1``, ``m2`` and the Cholesky factor's loss of digits for a tile.
-
-    A line's snapshot is ``data[rows[line, row] + columns[line, position]]``, and ``bank`` is
-    ``(members, rank, n)``. The invariants are ``(lines, cells, members)``.
-    """
-    (lines, height), N, dtype = rows.shape, data.shape[1], data.dtype
-    lead = int(centre is not None)
-    n, cells = rotation.shape[1] + lead, len(plan.cells)
-    entries = n * (n + 1) // 2
-    # Bank vectors get a zero in the constant channel, and come in fours.
-    signals = np.zeros((0, signal_rank, n), dtype)
-    if bank is not None:
-        signals = np.pad(bank, ((0, -len(bank) % 4), (0, 0), (lead, 0)), mode="constant")
-    members = 1 if bank is None else len(bank)
-    group = min(plan.along.training + 1, max(2, _GROUP_BYTES // (entries * LANES * dtype.itemsize)))
-
-    # A window is three runs: whole rows, then the pierced rows either side of the guard box.
-    guard_end, outer_end = plan.guard + 2 * plan.along.inner + 1, plan.outer + plan.along.width
-    whole = 2 * plan.across.training
-    runs = (
-        np.array([plan.outer, plan.outer, guard_end]),
-        np.array([outer_end, plan.guard, outer_end]),
-        np.array([[0, whole], [whole, height], [whole, height]]),
-    )
-    flat = data.reshape(-1).view()
-    flat.flags.writeable = False  # one compiled version then serves writable and mapped data
-    source = flat, rows * N, columns * N
-    frame = np.zeros(N, dtype) if centre is None else -centre, np.ascontiguousarray(rotation.T)
-    scratch = (
-        _packs((height * plan.length + 1) * n, dtype),
-        _packs(2 * N, dtype),
-        _packs((group + 1) * entries, dtype),
-        _packs(entries + n * (1 if bank is None else 4 * signal_rank + 2), dtype),
-        _packs(n, np.dtype(float)),
-        _packs(2 * members + 1, np.dtype(float)),
-        np.empty(height * plan.along.width + LANES, np.intp),
-    )
-    m1, m2 = np.empty((2, lines, cells, members))
-    results, own = (m1, m2, np.empty((lines, cells))), (plan.cells + 1) * height - 1
-    _scan(source, frame, lead, blank_zeros, runs, own, group, signals, scratch, results)
-    return results
-
-
-def _packs(count: int, dtype: np.dtype) -> Array:
-    """Allocate packs that start on a cache line."""
-    raw = np.empty(count * LANES * dtype.itemsize + 64, np.uint8)
-    start = -raw.ctypes.data % 64
-    return raw[start : start + len(raw) - 64].view(dtype)
 
 
 @_helper
@@ -334,7 +271,7 @@ def _unpack(packs: Array, results: Arrays, first_line: int, cell: int) -> None:
 
 
 @_compiled
-def _scan(
+def scan_lines(
     source: Arrays,
     frame: Arrays,
     lead: int,
@@ -346,6 +283,7 @@ def _scan(
     scratch: Arrays,
     results: Arrays,
 ) -> None:
+    """Fill ``results`` for every line; `Launcher` lays out the arguments."""
     starts, stops, row_ranges = runs
     snapshots, raw, sums, work, factors, packs, chosen = scratch
     (lines, cells, members), (_, rank, n) = results[0].shape, signals.shape

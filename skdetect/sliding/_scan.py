@@ -17,7 +17,7 @@ from ..detectors._problem import Problem
 from . import _lazy
 from ._engine import Job
 from ._result import Labels, ScanResult, warn_if_missing
-from ._survey import Survey, suggest_steps, warn_if_correlated
+from ._survey import Sample, Survey, suggest_steps, warn_if_correlated
 from ._window import check_window, count_training
 
 
@@ -108,13 +108,13 @@ def scan(
         detector.field, data.dtype.kind == "c" if lazy else has_imaginary_part(data)
     )
 
-    sample = data if not lazy else _lazy.sample(data, spans) if automatic else None
-    survey = None if sample is None else Survey(sample, field)
-    gains = None if survey is None else survey.gains(True)
+    seen = data if not lazy else _lazy.sample(data, spans) if automatic else None
+    sample = None if seen is None else Sample.of(seen, field)
+    gains = None if sample is None else sample.gains()
     problem, members = _pose(detector, bank, data.shape[-1], field, gains, count_training(spans))
-    measure = None if survey is None else survey.correlation(problem)
-    if automatic and measure is not None:
-        found = suggest_steps(measure, spans, data.shape)
+    survey = None if sample is None else Survey(sample, problem)
+    if automatic and survey is not None:
+        found = suggest_steps(survey, spans, data.shape)
         spans = tuple(
             replace(span, step=best or span.largest_step(data.shape[span.axis]))
             for span, best in zip(spans, found, strict=True)
@@ -127,10 +127,10 @@ def scan(
 
     job = Job(problem, calibration.formula, spans, members, engine != "numpy")
     result = partial(ScanResult, calibration, spans, members is not None, labels)
-    if survey is None or measure is None or lazy:
+    if lazy or survey is None:
         return result(_lazy.run(job, data), partial(_inspect_lazily, job, data))
-    survey.check_channels(problem)
-    warn_if_correlated(measure, spans, data.shape)
+    survey.check_channels()
+    warn_if_correlated(survey, spans, data.shape)
     statistic = job.run(data, survey, n_jobs, progress)
     warn_if_missing(statistic[..., 0] if members is not None else statistic)
     return result(statistic)
@@ -179,6 +179,6 @@ def _inspect_lazily(job: Job, data: Any) -> None:
     sample, sizes = _lazy.sample(data, job.spans), job.problem.shape.sizes
     if sizes.field == "complex" and np.nan_to_num(sample).any():
         resolve_field("complex", has_imaginary_part(sample))
-    survey = Survey(sample, sizes.field)
-    survey.check_channels(job.problem)
-    warn_if_correlated(survey.correlation(job.problem), job.spans, data.shape)
+    survey = Survey(Sample.of(sample, sizes.field), job.problem)
+    survey.check_channels()
+    warn_if_correlated(survey, job.spans, data.shape)

@@ -1,12 +1,11 @@
 """A quick look at a sample of the data: its scale, its faults, and its neighbours' correlation."""
 
 import warnings
-from collections.abc import Callable
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
-from .._geometry._factors import invert, triangular
 from .._geometry._neighbours import (
     TOLERATED,
     correlation,
@@ -14,7 +13,6 @@ from .._geometry._neighbours import (
     directions,
     robust_whitener,
 )
-from .._geometry._whitening import Frame
 from .._typing import Array
 from .._validation._arrays import precision_of, to_field
 from .._validation._channels import channel_gains, check_channels
@@ -22,81 +20,78 @@ from ..detectors._problem import REGULARISED, Problem
 from ..exceptions import CalibrationWarning
 from ._window import Span
 
-Correlation = Callable[[int, int], float]  # (axis, lag) -> the correlation of cells that far apart
+_GOLDEN = (5**0.5 - 1) / 2
 
 
-class Survey:
-    """A fixed sample of cells, without the ones that are blanked or not finite."""
+class Sample(NamedTuple):
+    """Cells spread evenly over ``X``, without the ones that are blanked or not finite."""
 
-    def __init__(self, X: Array, field: str) -> None:
-        self._X, self._field = X, field
-        self._frame: Frame | None = None
+    X: Array
+    cells: list[Array]
+    rows: Array
+
+    @classmethod
+    def of(cls, X: Array, field: str) -> "Sample":
         n_cells, N = X.size // X.shape[-1], X.shape[-1]
-        count = min(max(6000 // N, 3 * N, 256), n_cells)
-        chosen = np.sort(np.random.default_rng(0).choice(n_cells, count, replace=False))
+        count = max(6000 // N, 3 * N, 256)
+        spread = np.arange(count) * _GOLDEN % 1 * n_cells  # in step with no regular pattern
+        chosen = np.unique(spread.astype(np.intp)) if count < n_cells else np.arange(n_cells)
         cells = np.unravel_index(chosen, X.shape[:-1])
-        sample = to_field(X[cells], field)
-        sound = np.isfinite(sample).all(axis=1) & sample.any(axis=1)
-        self._cells, self.sample = [each[sound] for each in cells], sample[sound]
+        rows = to_field(X[cells], field)
+        sound = np.isfinite(rows).all(axis=1) & rows.any(axis=1)
+        return cls(X, [each[sound] for each in cells], rows[sound])
 
-    @cached_property
-    def centre(self) -> Array:
-        """The median of each channel."""
-        if not len(self.sample):
-            return np.zeros(self._X.shape[-1], self.sample.dtype)
-        return _quantile(self.sample.view(float), 0.5).view(self.sample.dtype)
-
-    def gains(self, assume_centered: bool) -> Array:
+    def gains(self, centre: Array | None = None) -> Array:
         """Return gains that even out the channels, unmoved by a few strong returns."""
-        if not len(self.sample):
-            return np.ones(self._X.shape[-1])
-        sizes = np.abs(self.sample if assume_centered else self.sample - self.centre)
+        if not len(self.rows):
+            return np.ones(self.X.shape[-1])
+        sizes = np.abs(self.rows if centre is None else self.rows - centre)
         typical = _quantile(sizes, 0.9)
         return channel_gains(np.where(typical > 0, typical, sizes.max(axis=0))[None])
 
-    def frame(self, problem: Problem) -> Frame:
-        """Return the problem's frame under the sample's gains. A survey serves one problem."""
-        if self._frame is None:
-            self._frame = problem.frame(self.gains(problem.shape.sizes.assume_centered))
-        return self._frame
 
-    def prewhiten(self, rotation: Array, centre: Array | None) -> Array:
-        """Fold a rough whitening into the rotation, so that scene-wide clutter costs no digits.
+class Survey:
+    """What a sample tells about one problem.
 
-        It is triangular, which makes it a member of the group that the invariants ignore.
-        """
-        rotated = (self.sample if centre is None else self.sample - centre) @ rotation
-        if len(rotated) < 2 * rotated.shape[1]:
-            return rotation
-        factor = triangular(directions(rotated[:: 1 + len(rotated) // (8 * rotated.shape[1])]))
-        inverse = invert(factor, np.array(1e-9))
-        return rotation if np.isnan(inverse).any() else rotation @ inverse
+    ``whitener`` is the frame's rotation times a rough whitening, so scene-wide clutter costs no
+    digits. That whitening is triangular, and so in the group that the invariants ignore.
+    """
 
-    def check_channels(self, problem: Problem) -> None:
+    def __init__(self, sample: Sample, problem: Problem) -> None:
+        self._sample, self._problem, rows = sample, problem, sample.rows
+        self.centre = None
+        if not problem.shape.sizes.assume_centered:
+            middle = _quantile(rows.view(float), 0.5).view(rows.dtype) if len(rows) else rows.sum(0)
+            self.centre, rows = middle, rows - middle
+        self.frame = problem.frame(sample.gains(self.centre))
+        self.whitener = self.frame.rotation @ robust_whitener(rows @ self.frame.rotation)
+        self._measured: dict[tuple[int, int], float] = {}
+
+    def check_channels(self) -> None:
         """Raise for a channel that is dead or duplicated throughout."""
-        if problem.shape.model != REGULARISED and len(self.sample) > 2 * self._X.shape[-1]:
-            centred = problem.shape.sizes.assume_centered
-            check_channels(self.sample, problem.J, centred, precision_of(self._X))
+        (X, _, rows), problem = self._sample, self._problem
+        if problem.shape.model != REGULARISED and len(rows) > 2 * X.shape[-1]:
+            check_channels(rows, problem.J, self.centre is None, precision_of(X))
 
-    def correlation(self, problem: Problem) -> Correlation:
-        """Prepare to measure correlation where the detector looks: outside the interference."""
-        centre = 0 if problem.shape.sizes.assume_centered else self.centre
-        rotation = self.frame(problem).rotation
-        rotated = (self.sample - centre) @ rotation
-        if len(rotated) <= 2 * rotated.shape[1]:
-            return lambda axis, lag: 0.0
-        whitener = robust_whitener(rotated)
-        anchors, whitener = directions(rotated @ whitener), rotation @ whitener
+    def correlation(self, axis: int, lag: int) -> float:
+        """Return the correlation of cells ``lag`` apart, outside the interference."""
+        if (axis, lag) not in self._measured:
+            X, cells, _ = self._sample
+            inside = cells[axis] + lag < X.shape[axis]
+            moved = tuple(each[inside] + lag * (k == axis) for k, each in enumerate(cells))
+            others = self._directions(to_field(X[moved], self._problem.shape.sizes.field))
+            self._measured[axis, lag] = correlation(self._anchors[inside], others)
+        return self._measured[axis, lag]
 
-        def at_lag(axis: int, lag: int) -> float:
-            inside = self._cells[axis] + lag < self._X.shape[axis]
-            cells = tuple(each[inside] + lag * (k == axis) for k, each in enumerate(self._cells))
-            rows = to_field(self._X[cells], self._field)
-            with np.errstate(all="ignore"):
-                others = directions((rows - centre) @ whitener) * rows.any(axis=1, keepdims=True)
-            return correlation(anchors[inside], others)
+    @cached_property
+    def _anchors(self) -> Array:
+        return self._directions(self._sample.rows)
 
-        return cache(at_lag)
+    def _directions(self, rows: Array) -> Array:
+        with np.errstate(all="ignore"):
+            if self.centre is not None:
+                rows = (rows - self.centre) * rows.any(axis=1, keepdims=True)
+            return directions(rows @ self.whitener)
 
 
 def _quantile(sample: Array, level: float) -> Array:
@@ -106,25 +101,25 @@ def _quantile(sample: Array, level: float) -> Array:
 
 
 def suggest_steps(
-    measure: Correlation, spans: tuple[Span, ...], shape: tuple[int, ...]
+    survey: Survey, spans: tuple[Span, ...], shape: tuple[int, ...]
 ) -> list[int | None]:
     """Return the least step that decorrelates each axis, or None where no step that fits does."""
     return [
-        decorrelating_step(partial(measure, span.axis), span.largest_step(shape[span.axis]))
+        decorrelating_step(
+            partial(survey.correlation, span.axis), span.largest_step(shape[span.axis])
+        )
         if span.reach
         else 1
         for span in spans
     ]
 
 
-def warn_if_correlated(
-    measure: Correlation, spans: tuple[Span, ...], shape: tuple[int, ...]
-) -> None:
+def warn_if_correlated(survey: Survey, spans: tuple[Span, ...], shape: tuple[int, ...]) -> None:
     """Warn, with the step to use, if the cells that the window takes are correlated."""
-    span = max((s for s in spans if s.reach), key=lambda s: measure(s.axis, s.step))
-    if (strength := measure(span.axis, span.step)) < TOLERATED:
+    span = max((s for s in spans if s.reach), key=lambda s: survey.correlation(s.axis, s.step))
+    if (strength := survey.correlation(span.axis, span.step)) < TOLERATED:
         return
-    steps = suggest_steps(measure, spans, shape)
+    steps = suggest_steps(survey, spans, shape)
     cure = f"Use step={steps[0] if len(steps) == 1 else tuple(steps)}, or step='auto'."
     if None in steps:
         cure = (

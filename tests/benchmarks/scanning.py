@@ -1,5 +1,6 @@
 """scan against batched NumPy, Spectral Python and itself."""
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -34,6 +35,11 @@ def job(rng, N, K, cells, **options):
     )
 
 
+def products(matrix, threads):
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(lambda _: (matrix @ matrix)[0, 0], range(60)))
+
+
 def main():
     rng = np.random.default_rng(0)
     spectral.settings.show_progress = False
@@ -55,6 +61,14 @@ def main():
 
     alone = job(rng, 16, 64, 10**6)[0]
     compare("scan, two threads against one", partial(alone, n_jobs=2), alone, 1.7, repeats=21)
+    control = partial(products, rng.normal(size=(500, 500)))
+    compare(
+        "the machine: matmul, two threads against one",
+        partial(control, 2),
+        partial(control, 1),
+        None,
+        repeats=21,
+    )
 
     X, bank = noise(rng, 50_000, 16), ula_steering(16, np.linspace(-60, 60, 64)).T
     compare(
