@@ -95,7 +95,8 @@ def test_the_corner_reflector(alos):
 
 
 @pytest.mark.parametrize(
-    ("detector", "expected"), [(GLRT(), 0.0185), (ACE(), 0.016), (ACE(covariance="tyler"), 0.012)]
+    ("detector", "expected"),
+    [(TwoStepGLRT(), 0.026), (GLRT(), 0.0185), (ACE(), 0.016), (ACE(covariance="tyler"), 0.012)],
 )
 def test_heavy_tailed_clutter(alos, detector, expected):
     detector.set_params(signal_subspace=[1, 0, 0, 1])

@@ -193,8 +193,8 @@ class Scenario:
 
         Returns
         -------
-        ndarray of shape (*size, n_channels)
-            The noise-free signals.
+        ndarray
+            The noise-free signals, of shape ``(*size, n_channels)``.
         """
         rng, shape = as_generator(random_state), _shape(size)
         sinr, share = np.broadcast_to(power_ratio(sinr_db), shape), check_cos2(cos2)[..., None]

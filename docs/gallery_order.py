@@ -1,0 +1,20 @@
+"""The order of the gallery: quick start, measured data, scikit-learn, then analysis."""
+
+from pathlib import Path
+
+ORDER = [
+    "quick_start",
+    "radar_movers",
+    "radar_scan",
+    "hyperspectral_scan",
+    "ml_pipelines",
+    "grid_search",
+    "pandas_analysis",
+    "selectivity",
+    "few_snapshots",
+    "calibration",
+]
+
+
+def key(filename):
+    return ORDER.index(Path(filename).stem.removeprefix("plot_"))
