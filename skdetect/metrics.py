@@ -4,6 +4,7 @@ The intervals are Clopper and Pearson's, and take the rows as independent. They 
 detector at hand: its nominal Pfa is an average over training sets, and may lie outside them.
 """
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from ._binomial import binomial_interval
 from ._typing import Array
 from ._validation._labels import check_labels
 from ._validation._parameters import check_probability, check_reals
+from .exceptions import CalibrationWarning
 
 __all__ = [
     "Rate",
@@ -134,10 +136,17 @@ def neyman_pearson_score(
     pfa = check_probability(pfa, "pfa")
     is_target, called = _decisions(y_true, y_pred)
     alarms = _rows(called, is_target, False)
-    rate = alarms.mean()
+    rate, least = alarms.mean(), 1 / len(alarms)
     if confidence is not None:
         level = 2 * check_probability(confidence, "confidence") - 1
-        rate = binomial_interval(alarms.sum(), len(alarms), level)[1]
+        least, rate = binomial_interval([0, alarms.sum()], len(alarms), level)[1]
+    if least > pfa * (1 + 1e-12):
+        warnings.warn(
+            f"{len(alarms)} target-free rows cannot show that a setting keeps to pfa={pfa:g}; the "
+            f"least they can show is {least:.2g}. Add rows, use fewer folds or raise pfa.",
+            CalibrationWarning,
+            stacklevel=2,
+        )
     return float(_rows(called, is_target, True).mean() if rate <= pfa else pfa - rate)
 
 

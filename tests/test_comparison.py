@@ -10,8 +10,10 @@ from sklearn.ensemble import IsolationForest
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
+from sklearn.tree import DecisionTreeClassifier
 
 from skdetect import (
     ACE,
@@ -26,7 +28,7 @@ from skdetect import (
     TwoStepGLRT,
 )
 from skdetect.datasets import make_detection
-from skdetect.exceptions import DataWarning
+from skdetect.exceptions import CalibrationWarning, DataWarning
 
 from .support import assert_rate
 
@@ -172,13 +174,14 @@ def mixed(request):
 
 def test_ml_detectors_are_simulated_at_equal_pfa(mixed):
     comparison = mixed[0].set_params(confidence=0.9999)
-    table = comparison.pd_vs_sinr([-np.inf, 14], scenario=SCENE)
+    with pytest.warns(DataWarning, match="piped holds a detector"):
+        table, roc = comparison.pd_vs_sinr([-np.inf, 14], scenario=SCENE), comparison.roc(14)
     null, target = (rows.set_index("detector") for _, rows in table.groupby("sinr_db"))
     assert list(null.method) == ["exact"] + ["simulation"] * 5
     assert ((null.pd_low <= 0.02) & (null.pd_high >= 0.02)).all()
     assert target.pd["GLRT"] > 0.95 > 0.5 > target.pd["linear"]
     assert comparison.detectors_["loaded"].estimator_.n_secondary_ == 24
-    assert comparison.roc(14).pfa.groupby(table.detector).min().max() <= 1e-3
+    assert roc.groupby("detector").pfa.min().max() <= 1e-3
 
 
 def test_labelled_tables(mixed):
@@ -216,3 +219,37 @@ def test_the_bound_is_left_out_of_labelled_tables_and_a_frozen_detector_is_kept(
         summary = fitted([("old", frozen), MPID()]).summary(X, np.zeros(100))
     assert summary.pfa.tolist() == [frozen.predict(X).mean()]
     assert summary.pd.isna().all()
+
+
+def test_a_calibrated_detector_is_drawn_at_the_wrappers_rate():
+    comparison = fitted([PfaCalibrated(GLRT()), GLRT()], K=500, pfa=0.01, n_secondary=12)
+    assert comparison.required_sinr().sinr_db.nunique() == 1
+
+
+def test_different_subspaces_need_one_scenario():
+    H, J = SUBSPACES.values()
+    Z = SCENE.sample_secondary(16, random_state=0)
+    assert len(DetectorComparison([GLRT(None, J), GLRT(H, J)]).fit(Z).pd_vs_sinr(12)) == 2
+    with pytest.warns(DataWarning, match="different subspaces.*scenario="):
+        DetectorComparison([GLRT(H[:, 0], J), GLRT(H[:, 1], J)]).fit(Z).pd_vs_sinr(12)
+
+
+def test_tied_scores_show_the_rate_that_they_reach():
+    X, y = make_detection(2000, scenario=SCENE, random_state=0)
+    tree = make_pipeline(ComplexToReal(), DecisionTreeClassifier(random_state=0))
+    comparison = DetectorComparison([tree], pfa=0.02, scenario=SCENE, random_state=0)
+    with pytest.warns(CalibrationWarning, match="tied"):
+        assert comparison.fit(X, y).detectors_["Pipeline"].pfa_ < 0.003
+    with pytest.warns(CalibrationWarning, match="tied.*runs at Pfa 0, not 0.02"):
+        assert comparison.pd_vs_sinr(20).pfa[0] == 0
+
+
+def test_a_search_as_a_member_and_members_that_cannot_answer():
+    X, y = make_detection(300, scenario=SCENE, random_state=0)
+    search = GridSearchCV(GLRT(), {"pfa": [0.05]})
+    comparison = DetectorComparison([search], n_secondary=16).fit(X, y, **SUBSPACES)
+    assert comparison.summary(X, y).nominal_pfa[0] == 0.05
+    with pytest.raises(ValueError, match="threshold of ACE is outside"):
+        fitted([ACE(threshold=1.5)]).pd_vs_sinr(10)
+    with pytest.raises(ValueError, match="GLRT is not CFAR"):
+        fitted([GLRT(covariance="loaded")]).summary(X, y)

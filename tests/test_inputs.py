@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import loadmat
 
-from skdetect import GLRT, as_complex
+from skdetect import GLRT, as_complex, scan
 from skdetect.exceptions import DataWarning
 
 from .support import problem
@@ -90,6 +90,18 @@ def test_columns_in_another_order(rng):
     assert_allclose(fitted.statistic(frame), GLRT(H).fit(Z).statistic(X))
     with pytest.raises(ValueError, match="same order"):
         fitted.predict(frame[names[::-1]])
+    with pytest.raises(ValueError, match="same order"):
+        GLRT().fit(pd.DataFrame(Z)).predict(pd.DataFrame(X)[[2, 1, 0]])
+    with pytest.raises(ValueError, match="same order"):
+        scan(fitted, frame[names[::-1]], training=4)
+    cube = pytest.importorskip("xarray").DataArray(X, {"antenna": names}, ("range", "antenna"))
+    expected = scan(GLRT(H), X, training=4, engine="numpy").statistic
+    for labelled in (frame, cube):
+        assert_allclose(
+            scan(GLRT(steering), labelled, training=4, engine="numpy").statistic, expected
+        )
+    with pytest.raises(ValueError, match="same order"):
+        GLRT().fit(cube).predict(cube[:, ::-1])
 
 
 @pytest.mark.parametrize("labels", [[0, 1], [False, True], [0.0, 1.0]])
@@ -162,6 +174,9 @@ def test_text_from_spreadsheets(text, reading, options):
     [
         ("a;b\n1+2i;3+4i\n", "sep=';'"),
         ('a\n"1,5+2i"\n', "decimal mark"),
+        ("a,b\n1.5,(2.5)\n", "brackets"),
+        ("mag,phase\n1,90\n", "do not pair up"),
+        ("I;Q\n1,5;2,5\n", "sep=';'"),
         ("a\n1 2i\n", r"'1 2i' at index \[0, 0\]"),
         (",a\n0,1+2i\n", "index_col=0"),
         ("Sweep 7\n1+2i,3+4i\n", "skiprows"),
@@ -177,6 +192,14 @@ def test_a_first_row_taken_for_a_header_and_an_empty_cell():
     with pytest.warns(DataWarning, match="header=None"):
         result = as_complex(pd.read_csv(io.StringIO("1+2i,3+4i\n5+6i,\n")))
     assert_array_equal(np.isnan(result), [[False, True]])
+
+
+def test_stray_columns_and_numeric_headers_warn():
+    with pytest.warns(DataWarning, match="'time' is real"):
+        as_complex(pd.read_csv(io.StringIO("time,a\n0,1+2i\n1,2i\n2,3i\n")))
+    with pytest.warns(DataWarning, match="header=None"):
+        as_complex(pd.read_csv(io.StringIO("7,2\n3,4\n")), layout="interleaved")
+    assert as_complex(pd.DataFrame({"Imaginary": [2], "Real": [1]})) == 1 + 2j
 
 
 def test_wrapped_samples(rng):

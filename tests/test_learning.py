@@ -25,6 +25,7 @@ from skdetect import (
     as_complex,
     metrics,
 )
+from skdetect.exceptions import CalibrationWarning
 from skdetect.theory import sample_invariant
 
 from .support import assert_rate, noise
@@ -99,6 +100,8 @@ def test_scorers_that_cannot_be_calibrated(rng):
         PfaCalibrated(LocalOutlierFactor(), pfa=0.1).fit(X)
     with pytest.raises(ValueError, match="labels that include targets"):
         PfaCalibrated(LogisticRegression(), pfa=0.1).fit(X)
+    with pytest.raises(ValueError, match="ComplexToReal"):
+        PfaCalibrated(KernelDensity(), pfa=0.1).fit(1j * X)
 
 
 def test_complex_to_real(rng):
@@ -199,6 +202,8 @@ def test_the_neyman_pearson_score_ranks_any_setting_that_keeps_the_rate_first():
 
     assert score(5, 8) == 0.8 > score(0, 0) > score(6, 10) > score(50, 10)
     assert score(5, 8, confidence=0.95) < 0 < score(1, 8, confidence=0.95)
+    with pytest.warns(CalibrationWarning, match="100 target-free rows cannot show"):
+        score(0, 8, confidence=0.999)
 
 
 def test_a_loaded_detector_gets_its_threshold_from_pfa_calibrated():

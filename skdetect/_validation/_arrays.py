@@ -77,6 +77,14 @@ def fill_masked(X: Any) -> Any:
     return np.ma.filled(X.astype(np.result_type(X.dtype, np.float32)), np.nan)
 
 
+def channel_labels(X: Any) -> list[Any] | None:
+    """Return a DataFrame's columns, or the coordinate of an xarray's last dimension."""
+    if hasattr(X, "columns"):
+        return list(X.columns)
+    dims = tuple(getattr(X, "dims", ()))
+    return X[dims[-1]].values.tolist() if dims and dims[-1] in getattr(X, "coords", ()) else None
+
+
 def take_rows(X: Any, rows: Array) -> Any:
     """Return some rows of an array, or of a DataFrame with its column names."""
     return X.iloc[rows] if hasattr(X, "iloc") else X[rows]

@@ -12,7 +12,7 @@ from ..exceptions import DataWarning
 from ._parameters import check_count, check_option
 from ._text import check_header, parse_cells
 
-_PAIRS = (("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))
+_PAIRS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
 
 
 def as_complex(
@@ -64,10 +64,13 @@ def as_complex(
     """
     check_option(layout, "layout", (None, "interleaved", "blocks"))
     check_option(decimal, "decimal", (".", ","))
+    names: list[str] = []
     if imag is None and isinstance(data, pd.DataFrame):
         check_header(data)
         if pairs := _pair_names(list(data.columns)):
-            data, imag = (data[list(names)] for names in zip(*pairs, strict=True))
+            data, imag = (data[list(each)] for each in zip(*pairs, strict=True))
+        else:
+            names = [name for name in data.columns if isinstance(name, str)]
     elif imag is None and (fields := getattr(getattr(data, "dtype", None), "names", None)):
         pairs = _pair_names(list(fields))
         if len(pairs) != 1:
@@ -81,6 +84,12 @@ def as_complex(
         result = _join(values, _numbers(imag, decimal))
     elif values.dtype.kind == "c":
         result = values.astype(complex)
+        _check_already_complex(result, names, layout)
+    elif names and layout is None:
+        raise ValueError(
+            f"The columns {names[:4]} are real, and their names do not pair up as I and Q. If they "
+            "are I and Q, say layout='interleaved' (I0 Q0 I1 Q1) or 'blocks' (I0 I1 Q0 Q1)."
+        )
     else:
         result = _join(*_split(values, layout, axis))
     if signed_bits is None:
@@ -118,6 +127,19 @@ def _numbers(data: Any, decimal: str) -> Array:
     if array.dtype.kind not in "iufc":
         raise ValueError(f"as_complex cannot read data of type {array.dtype}.")
     return np.where(np.ma.getmaskarray(data), np.nan, array) if np.ma.isMA(data) else array
+
+
+def _check_already_complex(values: Array, names: list[str], layout: str | None) -> None:
+    if layout is not None:
+        raise ValueError("layout is for real I and Q samples, but the data is already complex.")
+    if names and len(names) == values.shape[1] and len(values) > 2 and values.imag.any():
+        for name in np.array(names)[~values.imag.any(axis=0)][:1]:
+            warnings.warn(
+                f"The column {str(name)!r} is real among complex ones. If it is a time or index, "
+                "drop it, or it will be taken for a channel.",
+                DataWarning,
+                stacklevel=3,
+            )
 
 
 def _split(values: Array, layout: str | None, axis: int) -> tuple[Array, Array]:

@@ -55,7 +55,7 @@ def _check_basis(
     units: list[Array],
     channel_names: Sequence[Any] | None,
 ) -> tuple[Array, float]:
-    array = as_numeric(_align(basis, channel_names), name)
+    array = as_numeric(align_to_channels(basis, channel_names), name)
     given = array.shape
     if array.ndim == 1 or given == (1, n_channels):
         array = array.reshape(-1, 1)
@@ -80,7 +80,7 @@ def _check_basis(
     return (array if field == "complex" else _real_basis(array, name, tolerance)), tolerance
 
 
-def _align(basis: Any, channel_names: Sequence[Any] | None) -> Any:
+def align_to_channels(basis: Any, channel_names: Sequence[Any] | None) -> Any:
     """Put a basis that is labelled by channel into the data's order."""
     if channel_names is None or not isinstance(basis, pd.Series | pd.DataFrame):
         return basis

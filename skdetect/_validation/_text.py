@@ -39,9 +39,7 @@ def _parse(cell: Any, decimal: str) -> Any:
     if decimal == ",":
         text = text.replace(".", "?").replace(",", ".")
     text, units = _UNIT.subn("j", _SPACE_BY_SYMBOL.sub(r"\1", text).replace("+-", "-"))
-    if units or text.startswith("("):
-        return complex(text)
-    return float(text or "nan")
+    return complex(text) if units else float(text or "nan")  # "(2.5)" may mean -2.5: refused
 
 
 def _advice(text: str, decimal: str) -> str:
@@ -49,12 +47,16 @@ def _advice(text: str, decimal: str) -> str:
         return "It holds a separator: read the file with sep=';' or sep='\\t'."
     if ("," if decimal == "." else ".") in text:
         return f"Check the file's separator, and its decimal mark (here decimal={decimal!r})."
+    if text.startswith("("):
+        return "If the brackets mean a negative number, save the file with minus signs."
     return "Drop any title, header or text column, or skip it when reading the file."
 
 
 def check_header(frame: pd.DataFrame) -> None:
     """Catch the ways in which ``read_csv`` loses or adds data without an error."""
     labels = [label for label in frame.columns if isinstance(label, str)]
+    if joined := [label for label in labels if ";" in label or "\t" in label]:
+        raise ValueError(f"The header {joined[0]!r} is several cells. {_advice(joined[0], '.')}")
     if unnamed := [label for label in labels if label.startswith("Unnamed: ")]:
         raise ValueError(
             f"The column {unnamed[0]!r} has no name: it is a saved index, or an empty column. Read "
@@ -66,7 +68,9 @@ def check_header(frame: pd.DataFrame) -> None:
             "The index holds samples, so the header has fewer cells than the rows. Read the file "
             "with skiprows=... if it has a title, or index_col=False if rows end in a separator."
         )
-    if any(map(_is_sample, labels)):
+    numbers = [int(label) for label in labels if label.isdecimal()]
+    unordered = len(numbers) == frame.shape[1] and (np.diff(numbers) != 1).any()
+    if unordered or any(map(_is_sample, labels)):
         warnings.warn(
             "The column names look like samples, so the first row was probably taken for a "
             "header. Read the file with header=None.",

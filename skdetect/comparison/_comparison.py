@@ -12,26 +12,33 @@ from sklearn.utils import ClassifierTags, Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._typing import Array, Seed
-from .._validation._arrays import check_finite, check_snapshots, has_imaginary_part, to_field
+from .._validation._arrays import (
+    channel_labels,
+    check_finite,
+    check_snapshots,
+    has_imaginary_part,
+    to_field,
+)
 from .._validation._labels import check_labels
 from .._validation._parameters import (
     as_generator,
     check_cos2,
     check_count,
-    check_option,
     check_probabilities,
     check_probability,
     check_reals,
     swerling_shape,
 )
+from .._validation._subspaces import align_to_channels
 from ..datasets._scenario import Scenario
 from ..exceptions import DataWarning
 from ._curves import Request, curve_table
 from ._labelled import roc_table, summary_row
 from ._members import Member, fit_member
 from ._named import NamedDetectors
+from ._planning import plan
 from ._required import required_table
-from ._scenes import FittedScenes, check_scenario, exact_pd_fails, null_law_fails
+from ._scenes import FittedScenes, check_scenario
 from ._trials import Runner
 
 _ROC_PFA = np.r_[10 ** (np.arange(-48, 0) / 8), 0.9, 0.99]
@@ -49,14 +56,14 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
     Parameters
     ----------
     detectors : list of estimators or of (name, estimator) pairs
-        The default name is the class's. An estimator that has no Pfa of its own is wrapped in
+        The default name is the class's. An estimator with no ``pfa`` parameter is wrapped in
         :class:`~skdetect.PfaCalibrated`. Parameters nest as ``name__parameter``.
     pfa : float, optional
-        The false-alarm rate of every detector that has no ``threshold``. By default each keeps its
-        own.
+        The false-alarm rate of every detector but those that have a ``threshold``, are frozen or
+        are searches. By default each keeps its own.
     n_secondary : int, optional
-        Train the invariant detectors on only this many target-free rows, the first ones, while
-        other estimators learn from all the data.
+        Train the invariant detectors on only this many target-free rows, the first ones. Other
+        estimators, a ``MaximalInvariant`` in a pipeline too, learn from all the data.
     scenario : Scenario, optional
         The scene that the curves describe. By default, that of the fitted covariance and subspaces.
     n_trials : int, default=10000
@@ -155,7 +162,10 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
         centred = all(each is None or each.assume_centered for each in detectors)
         location = None if centred else Z.mean(axis=0)
         Z = Z if location is None else Z - location
-        subspaces = (None if each is None else np.array(each) for each in given.values())
+        subspaces = (
+            None if each is None else np.array(align_to_channels(each, channel_labels(X)))
+            for each in given.values()
+        )
         with np.errstate(over="ignore", invalid="ignore"):
             covariance = Z.T @ Z.conj() / (len(Z) - (not centred))
         state = {"detectors_": fitted, "classes_": classes, "covariance_": covariance}
@@ -293,37 +303,13 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
         )
 
     def _requests(self, method: str, scenario: Scenario | None, targets: Array) -> list[Request]:
-        """Decide, for each member, between its exact law and a simulation."""
-        check_option(method, "method", ("auto", "exact", "simulation"))
-        members, requests = self._members(), []
+        members = self._members()
         scenario = self.scenario if scenario is None else scenario
-        scenes = FittedScenes(self.covariance_, self._location, self._given_subspaces, members)
-        if scenario is not None:
-            check_scenario(scenario, self.covariance_)
-        for member in members:
-            detector, pfa = member.detector, np.array([member.pfa])
-            reason = None if member.law in ("exact", "clairvoyant") else "it has none"
-            if detector is not None and scenario is not None:
-                reason = reason or exact_pd_fails(detector, scenario, targets[:, 1].min() < 1)
-            if reason is None and method != "simulation":
-                requests.append(Request(member, pfa, None))
-                continue
-            if method == "exact":
-                raise ValueError(
-                    f"No exact law of Pd holds for {member.name}: {reason}. Use method='auto'."
-                )
-            scene = scenes.of(member) if scenario is None else scenario
-            holds = (
-                detector is not None
-                and member.law != "none"
-                and not null_law_fails(detector, scene)
-            )
-            if member.law == "clairvoyant" and not holds:
-                raise ValueError(
-                    f"{member.name} is no bound here: {reason}. Drop it, or use MPID(sinr_db=...)."
-                )
-            requests.append(Request(member, pfa, scene, holds))
-        return requests
+        if scenario is None:
+            scenes = FittedScenes(self.covariance_, self._location, self._given_subspaces, members)
+            return plan(members, method, scenes, bool(targets[:, 1].min() < 1))
+        check_scenario(scenario, self.covariance_)
+        return plan(members, method, scenario, bool(targets[:, 1].min() < 1))
 
     def _labelled(self, X: ArrayLike, y: ArrayLike) -> tuple[list[Member], Any, Array]:
         data = self._check_test_data(X)

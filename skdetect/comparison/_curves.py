@@ -1,5 +1,6 @@
 """Pd on a grid of targets and false-alarm rates, exact or simulated."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ from .._geometry._whitening import Frame
 from .._typing import Array
 from ..datasets._scenario import Scenario
 from ..detectors._problem import resolve_covariance
+from ..exceptions import CalibrationWarning
 from ._members import Member
 from ._trials import Rig, Runner, count_detections, null_scores
 
@@ -24,7 +26,7 @@ class Request:
     """One member's part of a table."""
 
     member: Member
-    pfa: Array
+    pfa: Array  # lowered to the rate reached if tied scores cannot give it
     scene: Scenario | None  # None for exact curves
     own_threshold: bool = True  # false if the threshold must be simulated too
 
@@ -160,5 +162,15 @@ def _simulated_thresholds(group: list[Request], runner: Runner) -> dict[str, Arr
         pfa, scores = request.pfa, np.sort(np.concatenate(top))
         strict, lenient = stats.binom.ppf(tail, total, pfa), stats.binom.isf(tail, total, pfa) + 1
         ranks = np.column_stack([np.round(pfa * (total + 1)), strict, lenient])
-        thresholds[request.member.name] = scores[-ranks.clip(1, keep).astype(int)]
+        levels = thresholds[request.member.name] = scores[-ranks.clip(1, keep).astype(int)]
+        above = len(scores) - np.searchsorted(scores, levels[:, 0], side="right")
+        if (tied := above + 1 < 0.95 * ranks[:, 0]).any():
+            request.pfa = np.where(tied, above / total, pfa)
+            warnings.warn(
+                f"The scores of {request.member.name} are tied at its threshold, so it runs at Pfa "
+                f"{request.pfa[tied][0]:.2g}, not {pfa[tied][0]:g}; the pfa column has the rate "
+                "reached. For equal Pfa, use a model with finer scores.",
+                CalibrationWarning,
+                stacklevel=5,
+            )
     return thresholds

@@ -26,6 +26,11 @@ def roc_table(member: Member, X: Any, is_target: Array) -> pd.DataFrame:
 
 def summary_row(member: Member, X: Any, is_target: Array, confidence: float) -> dict[str, Any]:
     """Return the member's measured rates at its fitted threshold; NaN for a missing class."""
+    if getattr(member.estimator, "threshold_", 0) is None:
+        raise ValueError(
+            f"{member.name} is not CFAR and has no threshold to measure at. Give it threshold=, or "
+            "wrap it in PfaCalibrated."
+        )
     called = member.estimator.predict(X) == member.estimator.classes_[1]
     row: dict[str, Any] = {"detector": member.name, "nominal_pfa": member.nominal_pfa}
     for name, measure, rows in (("pfa", measured_pfa, ~is_target), ("pd", measured_pd, is_target)):

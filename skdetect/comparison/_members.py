@@ -46,7 +46,11 @@ def fit_member(
     null = np.flatnonzero(~is_target)
     if n_secondary is not None and isinstance(owner, BaseDetector):
         return estimator.fit(take_rows(X, null[:n_secondary]))
-    if n_secondary is not None and isinstance(getattr(owner, "estimator", None), BaseDetector):
+    if (
+        n_secondary is not None
+        and isinstance(owner, PfaCalibrated)
+        and isinstance(owner.estimator, BaseDetector)
+    ):
         owner.set_params(calibration_size=len(null) - n_secondary)
     return estimator.fit(X, is_target.astype(int))
 
@@ -84,4 +88,9 @@ class Member:
     def pfa(self) -> float:
         """The rate at which its curves are drawn."""
         nominal = self.nominal_pfa
+        if nominal in (0, 1):
+            raise ValueError(
+                f"The threshold of {self.name} is outside its statistic's range, so its Pfa is "
+                f"{nominal:g}. Change it, or leave it out to use pfa."
+            )
         return final_estimator(self.estimator).pfa if np.isnan(nominal) else nominal

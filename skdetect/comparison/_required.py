@@ -32,9 +32,12 @@ def required_table(requests: list[Request], wanted: Array, runner: Runner) -> pd
         member, calibration = request.member, request.member.calibration
         frame = pd.DataFrame({"detector": member.name, "pfa": member.pfa, "pd": goal})
         if request.scene is None and calibration is not None:
-            needed = calibration.performance.required_sinr(goal, cos2=cos2, swerling=swerling)
+            needed = calibration.performance.required_sinr(
+                goal, member.pfa, cos2=cos2, swerling=swerling
+            )
             limits = np.repeat(needed[:, None], 3, axis=1)
         else:
+            frame["pfa"] = curves.pfa[curves.detector == member.name].iloc[0]
             limits = np.array([_read_off(curves, member, *row) for row in wanted])
         detector = first if member.detector is None else member.detector
         bound = (

@@ -1,5 +1,6 @@
 """The scenario that a fit describes, and whether a detector's law holds in a scenario."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from .._typing import Array
 from .._validation._subspaces import check_subspaces, split_space, unit_columns
 from ..datasets._scenario import Scenario
 from ..detectors._base import BaseDetector
+from ..exceptions import DataWarning
 from ._members import Member
 
 
@@ -18,11 +20,25 @@ class FittedScenes:
         self, covariance: Array, mean: Array | None, given: tuple[Any, Any], members: list[Member]
     ) -> None:
         self._covariance, self._mean, self._given = covariance, mean, given
-        self._detectors = [each.detector for each in members if each.detector is not None]
+        detectors = [each.detector for each in members if each.detector is not None]
+        self._detectors = sorted(detectors, key=lambda each: each.signal_rank_)
         self._built: dict[Any, Scenario] = {}
 
+    def warn_if_several(self, mismatched: bool) -> None:
+        """Warn unless the narrowest detector's scene fits every other detector's subspaces."""
+        if self._detectors and any(
+            _subspaces_differ(each._subspaces(), self._detectors[0]._subspaces(), mismatched)
+            for each in self._detectors
+        ):
+            warnings.warn(
+                "The detectors have different subspaces, so each row is for a target and jammers "
+                "that match its own detector. To compare them in one scene, pass scenario=.",
+                DataWarning,
+                stacklevel=5,
+            )
+
     def of(self, member: Member) -> Scenario:
-        """Return the member's scene. An estimator with no subspaces takes the first detector's."""
+        """Return the member's scene. One with no subspaces takes the narrowest detector's."""
         detector = next(iter(self._detectors), None) if member.detector is None else member.detector
         if detector is None:
             field = "complex" if self._covariance.dtype.kind == "c" else "real"
@@ -97,15 +113,18 @@ def exact_pd_fails(detector: BaseDetector, scene: Scenario, mismatched: bool) ->
     """Return why the detector's exact curves would not describe the scene, if so."""
     if reason := null_law_fails(detector, scene):
         return reason
-    J, H = detector.interference_subspace_, detector.signal_subspace_
-    own = np.eye(len(J)) if H is None else np.hstack([J, H])
-    theirs = np.hstack([scene.interference_subspace, scene.signal_subspace])
-    same_jammers = J.shape == scene.interference_subspace.shape and _spans(
-        J, theirs[:, : J.shape[1]]
-    )
-    if not same_jammers or not _spans(own, theirs) or (mismatched and own.shape != theirs.shape):
+    theirs = scene.signal_subspace, scene.interference_subspace
+    if _subspaces_differ(detector._subspaces(), theirs, mismatched):
         return "the scenario's subspaces are not the detector's"
     return None
+
+
+def _subspaces_differ(own: tuple[Any, Array], theirs: tuple[Any, Array], mismatched: bool) -> bool:
+    """Tell whether a scene's SINR, or its cos2, means something else to a detector."""
+    held, present = (np.eye(len(J)) if H is None else np.hstack([J, H]) for H, J in (own, theirs))
+    if own[1].shape != theirs[1].shape or (mismatched and held.shape != present.shape):
+        return True
+    return not (_spans(own[1], theirs[1]) and _spans(held, present))
 
 
 def _spans(basis: Array, vectors: Array) -> bool:

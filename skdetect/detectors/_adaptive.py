@@ -10,6 +10,7 @@ from sklearn.utils import ClassifierTags, Tags
 from .._geometry._streaming import stream_invariants
 from .._typing import Array
 from .._validation._arrays import (
+    channel_labels,
     check_finite,
     check_snapshots,
     has_imaginary_part,
@@ -80,7 +81,7 @@ class AdaptiveEstimator(Estimator):
             Z.shape[1],
             field,
             gains,
-            getattr(X, "columns", None),
+            channel_labels(X),
         )
         problem = Problem.build(H, J, len(Z), self.covariance, self.assume_centered)
         problem.shape.check_enough("Snapshots are rows, so X may be transposed.")

@@ -153,7 +153,7 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
         n_channels: int,
         n_secondary: int,
         signal_rank: int | None = None,
-        interference_rank: int = 0,
+        interference_rank: int | None = None,
     ) -> Performance:
         """Return the performance at given sizes, with no data.
 
@@ -161,15 +161,14 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
         ----------
         n_channels, n_secondary : int
             N and K.
-        signal_rank : int, optional
-            r. By default N - t, whatever subspaces the detector holds.
-        interference_rank : int, default=0
-            t.
+        signal_rank, interference_rank : int, optional
+            r and t. By default the ranks of the detector's subspaces, or without those N - t and 0.
 
         Returns
         -------
         Performance
-            Thresholds, Pfa, Pd and required SINR. ``field="auto"`` means complex data.
+            Thresholds, Pfa, Pd and required SINR. ``field="auto"`` means the kind of data
+            that was fitted, or else complex.
         """
         shape = self._shape(n_channels, n_secondary, signal_rank, interference_rank)
         shape.check_enough("Raise n_secondary.")
@@ -180,7 +179,7 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
         self,
         n_channels: int,
         signal_rank: int | None = None,
-        interference_rank: int = 0,
+        interference_rank: int | None = None,
         *,
         sinr_db: ArrayLike,
         pd: ArrayLike = 0.9,
@@ -215,8 +214,11 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
         tags.estimator_type = "classifier"
         return tags
 
-    def _shape(self, N: int, K: int, r: int | None, t: int) -> Shape:
-        field = "complex" if self.field == "auto" else self.field
+    def _shape(self, N: int, K: int, r: int | None, t: int | None) -> Shape:
+        field = getattr(self, "field_", "complex") if self.field == "auto" else self.field
+        H, J = self._subspaces()
+        r = _rank(H, N, "signal") if r is None else r
+        t = (_rank(J, N, "interference") or 0) if t is None else t
         sizes = Sizes.checked(N, K, r, t, field, self.assume_centered)
         model = model_name(resolve_covariance(self.covariance))
         if model == "persymmetric" and field == "real":
@@ -261,3 +263,15 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
             self.threshold_,
             self.pfa_std_error_,
         )
+
+
+def _rank(basis: Any, n_channels: int, kind: str) -> int | None:
+    """Return the rank of a subspace that the detector holds, if it holds one."""
+    if basis is None or not np.size(basis):
+        return None
+    if (shape := np.shape(basis)) != (1, n_channels) and shape[:1] != (n_channels,):
+        raise ValueError(
+            f"The detector's {kind}_subspace has shape {shape}, which does not fit n_channels="
+            f"{n_channels}. Pass {kind}_rank."
+        )
+    return np.size(basis) // n_channels

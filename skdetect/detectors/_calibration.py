@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
+from scipy.special import expit, logit
 
 from .._geometry._factors import tyler_factor
 from .._typing import Array
 from ..exceptions import CalibrationWarning
 from ..theory._exact import ClairvoyantPerformance, ExactPerformance, warn_if_rounded
+from ..theory._null import null_log_odds, null_threshold
 from ..theory._performance import Performance
 from ..theory._persymmetric import persymmetric_table
 from ..theory._rule import Formula
@@ -17,10 +19,14 @@ from ..theory._simulated import SimulatedPerformance
 from ..theory._tyler import tyler_table
 from ._problem import Shape
 
+_NOT_CFAR = "A loaded, shrunk or custom covariance is not CFAR: Pfa depends on the true covariance"
 _NO_LAW = (
-    "A loaded, shrunk or custom covariance is not CFAR: its false-alarm rate depends on the true "
-    "covariance, so it has no p-values, curves or threshold for a pfa. Give the detector "
-    "threshold=, or wrap it in PfaCalibrated."
+    f"{_NOT_CFAR}, so there are no p-values or exact curves, and no nominal rate to check. Measure "
+    "them with PfaCalibrated, DetectorComparison or skdetect.metrics."
+)
+_NO_THRESHOLD = (
+    f"{_NOT_CFAR}, so pfa sets no threshold. Give the detector threshold=, or wrap it in "
+    "PfaCalibrated, whose threshold_ you can also pass on as threshold=."
 )
 _CLAIRVOYANT = (
     "MPID(sinr_db=None) is the clairvoyant bound: its likelihood ratio needs the target's SINR, so "
@@ -89,7 +95,7 @@ class Calibration:
     def require_threshold(self) -> float:
         self.check_can_score()
         if self.threshold is None:
-            raise ValueError(_NO_LAW)
+            raise ValueError(_NO_THRESHOLD)
         return self.threshold
 
     def p_value(self, statistic: Array) -> Array:
@@ -128,6 +134,5 @@ def _tyler_on_noise(Z: Array) -> Array:
 
 @lru_cache(maxsize=1024)
 def _exact_threshold(formula: Formula, pfa: float) -> tuple[float, float]:
-    performance = ExactPerformance(formula, pfa)
-    threshold = performance.threshold()
-    return threshold, performance.pfa(threshold)
+    threshold = null_threshold(formula, -logit([pfa]))
+    return float(threshold[0]), float(expit(-null_log_odds(formula, threshold))[0])

@@ -11,6 +11,7 @@ from .._binomial import binomial_interval
 from .._geometry._whitening import Frame
 from .._typing import Array, Seed
 from .._validation._arrays import (
+    channel_labels,
     check_finite,
     check_snapshots,
     has_imaginary_part,
@@ -156,7 +157,7 @@ def check_calibration(
     K = check_count(n_secondary, "n_secondary", 1)
     if n < K + 2:
         raise ValueError(f"X has {n} rows: too few to train on {K} and test on others. Add rows.")
-    H, J = check_subspaces(*detector._subspaces(), N, field, gains, getattr(X, "columns", None))
+    H, J = check_subspaces(*detector._subspaces(), N, field, gains, channel_labels(X))
     problem = Problem.build(H, J, K, detector.covariance, detector.assume_centered)
     problem.shape.check_enough("Raise n_secondary.")
     calibration = detector._uncalibrated(problem.shape)

@@ -1,5 +1,6 @@
 """A threshold for any scorer, from held-out target-free data."""
 
+import warnings
 from numbers import Integral
 from typing import Any, Self
 
@@ -16,6 +17,7 @@ from .._validation._labels import check_labels
 from .._validation._parameters import as_generator, check_count, check_probability
 from .._validation._state import Estimator
 from ..detectors._base import BaseDetector
+from ..exceptions import CalibrationWarning
 from ._scores import final_estimator, is_supervised, target_score
 
 
@@ -50,8 +52,7 @@ class PfaCalibrated(ClassifierMixin, MetaEstimatorMixin, Estimator):
     threshold_method_ : str
         "held-out".
     pfa_, pfa_std_error_ : float
-        The mean and standard deviation of the true rate at that threshold. Ties in the scores
-        can only lower it.
+        The mean and standard deviation of the true rate at that threshold. Tied scores lower it.
     null_scores_ : ndarray of shape (n_held_out,)
         The held-out scores, sorted.
     classes_ : ndarray of shape (2,)
@@ -108,6 +109,11 @@ class PfaCalibrated(ClassifierMixin, MetaEstimatorMixin, Estimator):
                 "sample_weight is not supported: the threshold counts every held-out row once. "
                 "Use the classifier's class_weight."
             )
+        if isinstance(self.estimator, type) or not hasattr(self.estimator, "fit"):
+            raise ValueError(
+                "estimator must be an object with fit and a scoring method, such as "
+                f"IsolationForest(); got {self.estimator!r}."
+            )
         data = check_snapshots(X)
         classes, is_target = check_labels(y, len(data))
         rows = X if hasattr(X, "iloc") else data
@@ -123,16 +129,25 @@ class PfaCalibrated(ClassifierMixin, MetaEstimatorMixin, Estimator):
             _check_classes(estimator, supervised, is_target)
             train = np.setdiff1d(np.arange(len(data)) if supervised else null, held)
             labels = (is_target[train].astype(int),) if supervised else ()
-            estimator.fit(take_rows(rows, train), *labels, **fit_params)
+            _fit(estimator, take_rows(rows, train), *labels, **fit_params)
         scores = np.sort(target_score(estimator, take_rows(rows, held)))
+        reached = int(np.sum(scores > scores[-rank])) + 1
+        if reached < 0.8 * rank:
+            warnings.warn(
+                f"The held-out scores are tied at the threshold, so Pfa is at most about "
+                f"{reached / (n_held + 1):.2g}, not {self.pfa:g}, and targets with that score "
+                "are missed. Use a model with finer scores.",
+                CalibrationWarning,
+                stacklevel=2,
+            )
         state = {
             "estimator_": estimator,
             "classes_": classes,
             "null_scores_": scores,
             "threshold_": float(scores[-rank]),
             "threshold_method_": "held-out",
-            "pfa_": rank / (n_held + 1),
-            "pfa_std_error_": float(stats.beta.std(rank, n_held + 1 - rank)),
+            "pfa_": reached / (n_held + 1),
+            "pfa_std_error_": float(stats.beta.std(reached, n_held + 1 - reached)),
         }
         self._commit(X, state)
         return self
@@ -201,3 +216,15 @@ def _check_classes(estimator: Any, supervised: bool, is_target: Array) -> None:
             f"{type(final).__name__} is a classifier, and y has only one class or is missing. "
             "Pass labels that include targets."
         )
+
+
+def _fit(estimator: Any, *data: Any, **fit_params: Any) -> None:
+    try:
+        estimator.fit(*data, **fit_params)
+    except ValueError as error:
+        if "Complex data not supported" not in str(error):
+            raise
+        raise ValueError(
+            "Complex data not supported by this estimator. Put ComplexToReal before it: "
+            "make_pipeline(ComplexToReal(), estimator)."
+        ) from error

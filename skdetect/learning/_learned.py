@@ -112,9 +112,13 @@ class LearnedDetector(BaseDetector):
 
     def _arguments(self, law: Law) -> tuple[Any, ...]:
         rng = as_generator(self.random_state)
-        classifier = clone(LogisticRegression() if self.classifier is None else self.classifier)
-        if not is_supervised(classifier):
-            raise ValueError(f"classifier must be a classifier; got {type(classifier).__name__}.")
+        classifier = LogisticRegression() if self.classifier is None else self.classifier
+        if isinstance(classifier, type) or not is_supervised(classifier):
+            raise ValueError(
+                "The first argument must be a classifier, and subspaces follow it: "
+                f"LearnedDetector(LogisticRegression(), H, J). Got {type(classifier).__name__}."
+            )
+        classifier = clone(classifier)
         for name, value in classifier.get_params().items():
             if name.endswith("random_state") and value is None:
                 classifier.set_params(**{name: int(rng.integers(2**31))})

@@ -8,7 +8,21 @@ from numpy.typing import ArrayLike
 
 from ._base import Display
 
-_CONDITIONS = {"sinr_db": "{:g} dB", "cos2": "cos² {:g}", "swerling": "Swerling {:g}"}
+_CONDITIONS = {
+    "sinr_db": "{:g} dB",
+    "pfa": "Pfa {:g}",
+    "cos2": "cos² {:g}",
+    "swerling": "Swerling {:g}",
+}
+
+
+def _checked(comparison: Any) -> Any:
+    if not hasattr(comparison, "pd_vs_sinr"):
+        raise TypeError(
+            f"This display takes a fitted DetectorComparison; got {type(comparison).__name__}. For "
+            "one detector, fit DetectorComparison([detector])."
+        )
+    return comparison
 
 
 class _CurveDisplay(Display):
@@ -71,7 +85,7 @@ class PdDisplay(_CurveDisplay):
         cls, comparison: Any, sinr_db: ArrayLike = range(26), *, ax: Any = None, **kwargs: Any
     ) -> Self:
         """Plot a fitted comparison; other keyword arguments go to its ``pd_vs_sinr``."""
-        return cls(comparison.pd_vs_sinr(sinr_db, **kwargs)).plot(ax)
+        return cls(_checked(comparison).pd_vs_sinr(sinr_db, **kwargs)).plot(ax)
 
 
 class RocDisplay(_CurveDisplay):
@@ -97,4 +111,4 @@ class RocDisplay(_CurveDisplay):
         cls, comparison: Any, sinr_db: ArrayLike, *, ax: Any = None, **kwargs: Any
     ) -> Self:
         """Plot a fitted comparison; other keyword arguments go to its ``roc``."""
-        return cls(comparison.roc(sinr_db, **kwargs)).plot(ax)
+        return cls(_checked(comparison).roc(sinr_db, **kwargs)).plot(ax)

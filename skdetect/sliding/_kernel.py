@@ -148,7 +148,7 @@ def _accumulate(
     """Set the matrix at ``to`` to the one at ``source`` plus the chosen snapshots' scatter."""
     for k in range(count, count + 4):
         chosen[k] = len(snapshots) // (LANES * n) - 1  # the zero snapshot
-    for done in range(0, max(count, source != to), 4):
+    for done in range(0, max(count, int(source != to)), 4):
         a, b, c, d = (
             chosen[done] * n,
             chosen[done + 1] * n,

@@ -1,5 +1,6 @@
 """The sliding-window detector."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,7 +10,13 @@ from numpy.typing import ArrayLike
 
 from .._optional import require
 from .._typing import Array
-from .._validation._arrays import as_numeric, fill_masked, has_imaginary_part, resolve_field
+from .._validation._arrays import (
+    as_numeric,
+    channel_labels,
+    fill_masked,
+    has_imaginary_part,
+    resolve_field,
+)
 from .._validation._parameters import check_option
 from .._validation._subspaces import check_subspaces
 from ..detectors._base import BaseDetector
@@ -60,7 +67,8 @@ def scan(
         Treat the axis as circular, as Doppler is.
     bank : array-like of shape (n_members, n_channels) or (n_members, n_channels, rank), optional
         Signal subspaces to use in place of the detector's. They share each cell's factorisation,
-        and add a last axis to the result.
+        and add a last axis to the result. Members come first, so transpose what the steering
+        functions return.
     n_jobs : int, optional
         The number of threads; -1 is all. A Dask array uses its own scheduler.
     progress : bool, default=False
@@ -97,6 +105,9 @@ def scan(
         )
     if check_option(engine, "engine", ("auto", "numba", "numpy")) == "numba":
         require("numba", "fast")
+    if hasattr(X, "data_vars"):
+        raise TypeError("X is an xarray Dataset. Pass one of its variables, as X[name].")
+    detector._check_channel_order(X)
     labels = Labels.of(X)
     data = _as_array(X.data if labels else X)
     lazy, automatic = _lazy.is_dask(data), isinstance(step, str)
@@ -111,7 +122,14 @@ def scan(
     seen = data if not lazy else _lazy.sample(data, spans) if automatic else None
     sample = None if seen is None else Sample.of(seen, field)
     gains = None if sample is None else sample.gains()
-    problem, members = _pose(detector, bank, data.shape[-1], field, gains, count_training(spans))
+    check = partial(
+        check_subspaces,
+        n_channels=data.shape[-1],
+        field=field,
+        gains=gains,
+        channel_names=channel_labels(X),
+    )
+    problem, members = _pose(detector, bank, check, count_training(spans))
     survey = None if sample is None else Survey(sample, problem)
     if automatic and survey is not None:
         found = suggest_steps(survey, spans, data.shape)
@@ -147,23 +165,24 @@ def _as_array(X: Any) -> Any:
 
 
 def _pose(
-    detector: BaseDetector, bank: Any, N: int, field: str, gains: Array | None, K: int
+    detector: BaseDetector, bank: Any, check: Callable[..., tuple[Array | None, Array]], K: int
 ) -> tuple[Problem, Array | None]:
     """Return the problem, and the checked bank as ``(members, N, rank)``."""
     H, J = detector._subspaces()
     model = K, detector.covariance, detector.assume_centered
     if bank is None:
-        return Problem.build(*check_subspaces(H, J, N, field, gains), *model), None
+        return Problem.build(*check(H, J), *model), None
+    J = check(None, J)[1]
+    N, problems = len(J), []
     stack = as_numeric(bank, "bank")
     if stack.ndim not in (2, 3) or stack.shape[1] != N or not stack.size:
         raise ValueError(
             f"bank must have shape (n_members, {N}) or (n_members, {N}, rank); got {stack.shape}. "
             "Steering functions return columns, so pass their transpose (.T)."
         )
-    J, problems = check_subspaces(None, J, N, field, gains)[1], []
     for index, member in enumerate(stack):
         try:
-            problems.append(Problem.build(*check_subspaces(member, J, N, field, gains), *model))
+            problems.append(Problem.build(*check(member, J), *model))
         except ValueError as error:
             raise ValueError(f"Member {index} of the bank cannot be used: {error}") from None
     if any(each.shape != problems[0].shape for each in problems):

@@ -24,9 +24,9 @@ def warn_if_rounded(wanted: Array, reached: Array) -> bool:
     if not (missed := np.abs(reached - wanted) > 0.01 * wanted).any():
         return False
     warnings.warn(
-        f"The threshold for pfa={wanted[missed][0]:g} is so near the statistic's bound that it "
-        f"rounds to one whose Pfa is {reached[missed][0]:.2g}. Use more snapshots, a larger pfa "
-        "or the GLRT.",
+        f"No threshold gives pfa={wanted[missed][0]:g}, where the statistic rounds to its bound or "
+        f"is flat; the nearest gives {reached[missed][0]:.2g}. Use more snapshots, another pfa or "
+        "the GLRT.",
         CalibrationWarning,
         stacklevel=6,
     )
@@ -46,12 +46,16 @@ class ExactPerformance(Performance):
 
     def _threshold(self, log_odds: Array, sinr: Array | None) -> Array:
         distinct, inverse = np.unique(log_odds, return_inverse=True)
-        return null_threshold(self._formula, distinct)[inverse]
+        eta = null_threshold(self._formula, distinct)
+        rule = self._formula.rule()
+        if rule.boundary is None or (rule.unbounded and (eta > 1 - 1e-12).any()):
+            warn_if_rounded(expit(-distinct), expit(-null_log_odds(self._formula, eta)))
+        return eta[inverse]
 
     def _pfa(self, threshold: Array, sinr: Array | None) -> Array:
-        if len(threshold) >= _TABLE_FROM:
-            return self._p_value(threshold)
-        return expit(-null_log_odds(self._formula, threshold))
+        if len(threshold) < _TABLE_FROM:
+            return expit(-null_log_odds(self._formula, threshold))
+        return np.where(threshold >= self._formula.rule().bounds[1], 0, self._p_value(threshold))
 
     def _log_odds(self, statistic: Array) -> Array:
         return log_odds_table(self._formula)(statistic)
@@ -60,11 +64,11 @@ class ExactPerformance(Performance):
         rule = self._formula.rule()
         if rule.beta_prime:
             return prime_sf(np.maximum(statistic, 0), *rule.beta_prime)
-        p = super()._p_value(statistic)
-        if rule.boundary is not None:
-            p[statistic <= rule.bounds[0]] = 1.0
-            p[statistic >= rule.bounds[1]] = 0.0
-        return p
+        if rule.boundary is None:
+            return super()._p_value(statistic)
+        # A statistic that has rounded to its bound is only known to be within rounding of it.
+        p = super()._p_value(np.minimum(statistic, rule.bounds[1] * (1 - 1e-15)))
+        return np.where(statistic <= rule.bounds[0], 1.0, p)
 
     def _steady(self, pfa: Array, cos2: Array) -> Callable[[Array, Array], Array]:
         law = self._formula.law

@@ -17,7 +17,7 @@ from ._scale import Scale
 from ._special import precise_quantile, prime_cdf, prime_quantile, prime_sf
 from ._tabulate import tabulate
 
-_TABLE_ODDS = np.array([-30, -14, -6, -2, 1, 5, 14, 40, 110, 280, 650.0])
+_TABLE_ODDS = np.array([-30, -14, -6, -2, 1, 5, 14, 40, 110, 280, 560.0])
 
 
 def null_log_odds(formula: Formula, eta: Array, expected: Array | None = None) -> Array:
@@ -84,19 +84,21 @@ def _solve(formula: Formula, scale: Scale, odds: Array, resolution: float, ftol:
 def log_odds_table(formula: Formula) -> Callable[[Array], Array]:
     """Return a fast interpolant of `null_log_odds`, finite and increasing everywhere.
 
-    It spans Pfa from 1e-280 to 1 - 1e-13, and continues in straight lines beyond.
+    It spans Pfa from 1e-240 to 1 - 1e-13, and continues in straight lines beyond.
     """
     rule = formula.rule()
     if rule.unbounded is not None:
         of_odds = log_odds_table(Formula(rule.unbounded, formula.law))
         return lambda eta: of_odds(np.clip(eta, 0, 1) / np.maximum(1 - eta, 5e-17))
     scale = rule.scale(formula.law)
-    edges, first = np.unique(
-        _solve(formula, scale, _TABLE_ODDS, resolution=1e-10, ftol=1.0), return_index=True
-    )
+    wanted = _TABLE_ODDS
+    if rule.boundary is None:  # stay well inside the range of tau that bisection searches
+        wanted = np.unique(np.minimum(wanted, 100 * formula.law.b))
+    edges = _solve(formula, scale, wanted, resolution=1e-10, ftol=1.0)
+    edges, first = np.unique(edges, return_index=True)
 
     def exact(x: Array) -> Array:
-        at_most = _TABLE_ODDS[first][np.searchsorted(edges, x).clip(max=len(edges) - 1)]
+        at_most = wanted[first][np.searchsorted(edges, x).clip(max=len(edges) - 1)]
         return np.clip(null_log_odds(formula, scale.backward(x), at_most), -700, 700)
 
     def tolerance(x: Array, odds: Array) -> Array:

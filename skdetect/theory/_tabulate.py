@@ -39,6 +39,7 @@ def tabulate(
         values = func(x.ravel()).reshape(x.shape)
         series = (values - values[:, :1]) @ _TO_CHEBYSHEV
         split = np.abs(series[:, -2:]).sum(axis=1) > tolerance(x, values).min(axis=1)
+        split &= width > 1e-11 * np.abs(left)
         split &= remaining > 0 and split.sum() <= _MAX_PANELS
         powers = (series @ _TO_POWERS) / width[:, None] ** np.arange(_DEGREE + 1)
         powers[:, 0] = values[:, 0]
