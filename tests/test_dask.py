@@ -147,7 +147,8 @@ def test_simulation_on_a_cluster(rng, detector):
     pd.testing.assert_frame_equal(spread, local)
 
 
-def test_grid_search_on_a_cluster(detector):
+def test_grid_search_on_a_cluster(detector, client):
+    client.amm.stop()  # it would drop the second copy of what is scattered
     X, y = make_detection(
         600, scenario=Scenario(signal_subspace=BANK[0]), sinr_db=8, random_state=0
     )
