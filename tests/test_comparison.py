@@ -162,7 +162,7 @@ def mixed(request):
         GLRT(),
         LearnedDetector(n_samples=2000, random_state=0),
         ("linear", make_pipeline(ComplexToReal("magnitude"), LogisticRegression())),
-        ("forest", PfaCalibrated(make_pipeline(ComplexToReal(), IsolationForest(n_estimators=20)))),
+        ("forest", PfaCalibrated(make_pipeline(ComplexToReal(), IsolationForest(random_state=0)))),
         ("loaded", PfaCalibrated(GLRT(covariance="loaded"))),
         ("piped", make_pipeline(FunctionTransformer(), GLRT())),
     ]

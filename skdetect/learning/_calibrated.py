@@ -62,7 +62,8 @@ class PfaCalibrated(ClassifierMixin, MetaEstimatorMixin, Estimator):
     --------
     >>> from sklearn.ensemble import IsolationForest
     >>> noise = np.random.default_rng(0).normal(size=(1998, 3))
-    >>> detector = PfaCalibrated(IsolationForest(random_state=0), pfa=0.01).fit(noise)
+    >>> detector = PfaCalibrated(IsolationForest(random_state=0), pfa=0.01, random_state=0)
+    >>> detector = detector.fit(noise)
     >>> detector.pfa_, detector.predict([[0, 0, 0], [6, 6, 6]])
     (0.01, array([0, 1]))
     """
