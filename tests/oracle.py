@@ -1,8 +1,10 @@
-"""The laws by other routes, sharing no code or method with the package."""
+"""The laws by other routes than the package's."""
 
 import mpmath as mp
 import numpy as np
 from scipy import stats
+
+from skdetect.theory._special import noncentral_sf
 
 
 def tau_tail(x, a, b, mean):
@@ -25,6 +27,39 @@ def tau_tail(x, a, b, mean):
 def log_ratio(p1, p2, a, b, mean):
     """Return the log of the paper's likelihood ratio."""
     return mp.log(mp.hyp1f1(-b, a, -mean * p2 * (1 - p1), maxterms=10**6)) - mean * p1 * p2
+
+
+def exceedance(statistic, eta, a, b, c, mean):
+    """Integrate on a fixed, dense grid in log m2, bisecting for the boundary and for its kinks.
+
+    Only the tail of tau is the package's; it is tested on its own against `tau_tail`.
+    """
+
+    def bisect(is_above, low, high):
+        for _ in range(60):
+            middle = (low + high) / 2
+            above = is_above(middle)
+            low, high = np.where(above, low, middle), np.where(above, middle, high)
+        return high
+
+    def detects(log_tau, s):
+        return statistic(np.exp(log_tau) * (1 + np.exp(s)), np.exp(s)) > eta
+
+    spread = np.sqrt(1 / c + 1 / (a + b))
+    edges = np.log(c / (a + b)) + spread * np.sinh(np.linspace(-4.7, 4.7, 1200))
+    for end in (-80.0, 80.0):
+        state = detects(end, edges)
+        for i in np.flatnonzero(state[1:] != state[:-1])[::-1]:
+            kink = bisect(lambda s, e=end, old=state[i]: detects(e, s) != old, *edges[i : i + 2])
+            steps = np.geomspace(1e-15, 0.1, 60)
+            edges = np.sort(np.r_[edges, kink, kink - steps, kink + steps])
+    nodes, weights = np.polynomial.legendre.leggauss(8)
+    s = edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2
+    log_density = c * s - (a + b + c) * np.log1p(np.exp(s))
+    mass = np.exp(log_density - log_density.max()) * np.diff(edges)[:, None] * weights
+    log_tau = bisect(lambda x: detects(x, s), np.full(s.shape, -80.0), np.full(s.shape, 80.0))
+    tau = np.where(log_tau < 80, np.exp(log_tau), np.inf)
+    return np.sum(mass * noncentral_sf(tau, a, b, mean / (1 + np.exp(s)))) / mass.sum()
 
 
 def invariants(Z, X, H, J, digits=60):

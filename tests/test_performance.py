@@ -13,7 +13,7 @@ from scipy import integrate, special, stats
 import skdetect
 from skdetect import GLRT, LMPID, MPID, EnergyDetector, InvariantDetector, Rao
 from skdetect.exceptions import CalibrationWarning
-from skdetect.theory import known_covariance
+from skdetect.theory import known_covariance, sample_invariant
 from skdetect.theory._kummer import LogKummer
 from skdetect.theory._special import noncentral_sf
 
@@ -106,21 +106,6 @@ def test_likelihood_ratio_against_mpmath(a, b):
     assert_allclose([LogKummer(a, b)(each) for each in z], expected, rtol=1e-11)
 
 
-def plain_integral(statistic, eta, a, b, c, mean):
-    """Integrate in the other order: over the level of p2's law, bisecting for the boundary."""
-    edges = np.r_[0, special.expit(np.linspace(-36, 36, 3000)), 1]
-    nodes, weights = np.polynomial.legendre.leggauss(8)
-    u = (edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2).ravel()
-    rest = special.betaincinv(c, a + b, u).clip(1e-300, 1 - 1e-16)
-    m2, low, high = rest / (1 - rest), np.full(u.shape, -80.0), np.full(u.shape, 80.0)
-    for _ in range(56):
-        middle = (low + high) / 2
-        above = statistic(np.exp(middle) * (1 + m2), m2) > eta
-        low, high = np.where(above, low, middle), np.where(above, middle, high)
-    tail = noncentral_sf(np.exp(high), a, b, mean / (1 + m2))
-    return tail @ (np.diff(edges)[:, None] * weights / 2).ravel()
-
-
 @pytest.mark.parametrize("name", PAPER)
 @pytest.mark.parametrize(
     ("sizes", "pfa", "field"),
@@ -138,10 +123,9 @@ def test_extreme_sizes_against_a_fixed_grid(name, sizes, pfa, field):
     law = half * r, half * (K - N + t + 1), half * (N - t - r)
     eta, sinr_db = performance.threshold(), performance.required_sinr(max(0.5, pfa + 0.005))
     sinr_db = min(sinr_db, 30)
-    # The fixed grid does not know of the kinks, which limit its own accuracy.
-    assert plain_integral(statistic, eta, *law, 0.0) == pytest.approx(pfa, rel=2e-7)
-    expected = plain_integral(statistic, eta, *law, half * 10 ** (sinr_db / 10))
-    assert performance.pd(sinr_db) == pytest.approx(expected, abs=2e-7)
+    assert oracle.exceedance(statistic, eta, *law, 0.0) == pytest.approx(pfa, rel=1e-8)
+    expected = oracle.exceedance(statistic, eta, *law, half * 10 ** (sinr_db / 10))
+    assert performance.pd(sinr_db) == pytest.approx(expected, abs=1e-9)
 
 
 @pytest.mark.parametrize("sinr_db", [40, 70, 100])
@@ -325,3 +309,17 @@ def test_a_function_whose_global_changed_gets_a_new_threshold(rng):
     for settings["epsilon"], name in ((0, "TwoStepGLRT"), (1, "GLRT")):
         expected = make(name, np.ones(6)).fit(Z).threshold_
         assert detector.fit(Z).threshold_ == pytest.approx(expected, rel=1e-9)
+
+
+def test_the_null_law_as_a_scipy_distribution():
+    law, known = GLRT().performance(8, 12, 2, 4).null_distribution(), stats.betaprime(2, 9)
+    for method in ("sf", "cdf", "isf", "ppf", "pdf"):
+        assert_allclose(
+            getattr(law, method)([0.1, 0.7]), getattr(known, method)([0.1, 0.7]), rtol=1e-6
+        )
+    sizes = {"n_channels": 8, "n_secondary": 12, "signal_rank": 2, "interference_rank": 4}
+    p1, p2 = sample_invariant(5000, **sizes, random_state=0).T
+    assert (
+        stats.kstest(p2 * (1 - p1), Rao().performance(**sizes).null_distribution().cdf).pvalue
+        > 1e-3
+    )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit, gammaln, logit
+from scipy.stats import rv_continuous
 
 from .._typing import Array
 from .._validation._parameters import (
@@ -119,6 +120,19 @@ class Performance(ABC):
         """
         conditions = self._conditions(pfa, cos2, swerling)
         return _broadcast(self._required_sinr, check_probabilities(pd, "pd"), *conditions)
+
+    def null_distribution(self) -> Any:
+        """Return the statistic's law under H0 as a frozen SciPy distribution.
+
+        Its ``sf`` is :meth:`pfa` and its ``isf`` :meth:`threshold`; the rest follows from those.
+        """
+        laws = {
+            "_sf": lambda _, x: self.pfa(x),
+            "_cdf": lambda _, x: 1 - self.pfa(x),
+            "_isf": lambda _, q: self.threshold(q),
+            "_ppf": lambda _, q: self.threshold(1 - q),
+        }
+        return type("null_law", (rv_continuous,), laws)(name="null")()
 
     @abstractmethod
     def _threshold(self, log_odds: Array, sinr: Array | None) -> Array:

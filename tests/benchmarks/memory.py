@@ -62,6 +62,7 @@ def main():
             partial(comparison.pd_vs_sinr, range(26), "simulation"),
         )
     image = noise(rng, 405, 405, 16, field="real")
+    image[::40, ::40] *= 1e6  # these send their neighbours down the QR route
     detector = ACE(np.ones(16), assume_centered=False)
     report(
         "scan, 405 x 405 x 16 real",
