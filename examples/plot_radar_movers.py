@@ -15,7 +15,6 @@ from skdetect.datasets import fetch_openradar
 from skdetect.steering import ula_steering
 
 radar = fetch_openradar()
-figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
 
 # %%
 # Train on 32 quiet cells, and sweep the look direction over each mover's cell.
@@ -23,13 +22,14 @@ angles = np.arange(-60, 61)
 detectors = [GLRT(ula_steering(8, angle), pfa=1e-6).fit(radar.quiet[:32]) for angle in angles]
 snapshots = radar.cube[tuple(radar.movers.T)]
 statistics = np.array([detector.statistic(snapshots) for detector in detectors])
+ax = plt.subplots(layout="constrained")[1]
 for (row, column), curve in zip(radar.movers, statistics.T, strict=True):
     label = f"range bin {row}, Doppler bin {column - 64:+d}"
     print(f"{label}: GLRT {curve.max():.1f} at {angles[curve.argmax()]:+d} degrees")
-    left.semilogy(angles, curve, label=label)
-left.axhline(detectors[0].threshold_, color="k", linestyle=":", label="threshold, Pfa 1e-6")
-left.set(xlabel="Look direction (degrees)", ylabel="GLRT", ylim=(1e-3, 1e3), title="Both movers")
-left.legend()
+    ax.semilogy(angles, curve, label=label)
+ax.axhline(detectors[0].threshold_, color="k", linestyle=":", label="threshold, Pfa 1e-6")
+ax.set(xlabel="Look direction (degrees)", ylabel="GLRT", ylim=(1e-3, 1e3), title="Both movers")
+ax.legend()
 
 # %%
 # Add the first mover's measured signature to quiet cells, 30 dB above one channel's noise, and look
@@ -49,8 +49,8 @@ rates = pd.DataFrame(rounds, columns=["detector", "subspace", "pfa"])
 rates = rates.pivot_table("pfa", "detector", "subspace")
 print(f"\nMeasured false-alarm rate, for 0.01 asked:\n{rates.round(3)}")
 
-rates.plot.bar(ax=right, logy=True, rot=0, ylim=(1e-3, 10), xlabel="", ylabel="False-alarm rate")
-right.axhline(0.01, color="k", linestyle=":", label="asked for")
-right.set_title("An interferer beside the beam")
-right.legend(ncols=3, loc="upper center")
+ax = rates.plot.bar(logy=True, rot=0, ylim=(1e-3, 10), xlabel="", ylabel="False-alarm rate")
+ax.axhline(0.01, color="k", linestyle=":", label="asked for")
+ax.set_title("An interferer beside the beam")
+ax.legend(ncols=3, loc="upper center")
 plt.show()

@@ -50,7 +50,9 @@ class Rule:
                 return np.maximum(self.boundary(eta, m2), 0)
         m2 = np.clip(m2, _TINY * (m2 > 0), _HUGE)
         ends = np.full(eta.shape, _TINY), np.full(eta.shape, _HUGE)
-        tau = bisect_floats(lambda tau: self.at(tau, m2) > eta, *ends)
+        stretch = 1 + m2
+        with np.errstate(all="ignore"):
+            tau = bisect_floats(lambda tau: self.statistic(tau * stretch, m2) > eta, *ends)
         return np.where(tau >= _HUGE, np.inf, np.where(tau < 2 * _TINY, 0, tau))
 
     def live_interval(self, eta: Array) -> tuple[Array, Array]:
