@@ -54,6 +54,12 @@ _helper = _njit(_nrt=False)
 
 
 @_helper
+def _in_registers(a: Array) -> tuple[int, ...]:
+    """Return an index for each lane as a tuple, which stores to memory cannot invalidate."""
+    return a[0], a[1], a[2], a[3], a[4], a[5], a[6], a[7]
+
+
+@_helper
 def _store_four(
     packs: Array, offset: int, places: tuple[int, ...], a: Any, b: Any, c: Any, d: Any
 ) -> None:
@@ -85,9 +91,10 @@ def _load_lines(
             for lane in range(LANES):
                 line = min(first + lane, len(rows) - 1)
                 starts[lane] = rows[line, row] + columns[line, position]
+            at = _in_registers(starts)
             size = splat(0.0 if blank_zeros else 1.0)
             for k in range(N):
-                x = gather(data, starts, k)
+                x = gather(data, at, k)
                 size = add_size(size, x)
                 store(raw, half * N + k, add(x, splat(shift[k])))
             store(raw, half * N, nan_if_zero(load(raw, half * N), size))

@@ -100,16 +100,14 @@ def store(_: Any, array: Any, index: Any, pack: Any) -> Any:
 
 @intrinsic
 def gather(_: Any, array: Any, starts: Any, offset: Any) -> Any:
-    """Return the pack whose lanes are ``array[starts + offset]``, of a flat array of scalars."""
+    """Return the pack whose lanes are ``array[start + offset]``, for a tuple of starts."""
     pack = _pack_of(array.dtype)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data, indices = (
-            context.make_array(signature.args[k])(context, builder, args[k]).data for k in (0, 1)
-        )
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
         planes = [_ZERO] * pack.planes
-        for lane in map(_INDEX, range(LANES)):
-            index = builder.add(builder.load(builder.gep(indices, [lane])), args[2])
+        for position, start in enumerate(cgutils.unpack_tuple(builder, args[1])):
+            lane, index = _INDEX(position), builder.add(start, args[2])
             parts = _parts(builder, builder.load(builder.gep(data, [index]), align=8))
             planes = [
                 builder.insert_element(*pair, lane) for pair in zip(planes, parts, strict=True)
