@@ -1,16 +1,46 @@
-"""True over nominal Pfa of the simulated thresholds, by a longer, independent simulation."""
+"""Exact laws against a dense grid, and simulated ones against a longer, independent simulation."""
 
 from time import perf_counter
 
 import numpy as np
 
-from skdetect import MPID
+from skdetect import GLRT, MPID
 
-from ..oracle import simulated_pfa
-from ..support import make
+from ..oracle import exceedance, simulated_pfa
+from ..support import PAPER, make
 from ..test_learning import CLASSIFIERS, learned, rate_on_the_law
 
 PFA = np.array([1e-2, 1e-4, 1e-6])
+
+
+def exact_laws(cases=1000):
+    rng, misses, worst = np.random.default_rng(0), 0, 0
+    for _ in range(cases):
+        N, name, field = (
+            round(2 ** rng.uniform(1, 10)),
+            rng.choice(PAPER),
+            rng.choice(["real", "complex"]),
+        )
+        K = int(min(N + rng.choice([0, 1, 10 ** rng.uniform(0, 6)]), 1e6))
+        r, pfa = (
+            rng.choice([1, rng.integers(1, N), N - 1]),
+            rng.choice([1e-12, 0.99, 10 ** rng.uniform(-12, 0)]),
+        )
+        goal = pfa + (1 - pfa) * rng.uniform(0.05, 0.99)
+        sinr_db = min(GLRT(field=field).performance(N, K, r).required_sinr(goal, pfa), 100)
+        design = {"sinr_db": sinr_db} if name == "MPID" else {}
+        performance = make(name, field=field, pfa=pfa, **design).performance(N, K, r)
+        statistic, eta = performance._formula.rule().statistic, performance.threshold()
+        half = 1 if field == "complex" else 0.5
+        law = half * r, half * (K - N + 1), half * (N - r)
+        with np.errstate(all="ignore"):
+            low, high = (
+                exceedance(statistic, eta + k * abs(eta), *law, 0.0) for k in (1e-8, -1e-8)
+            )
+            expected = exceedance(statistic, eta, *law, half * 10 ** (sinr_db / 10))
+        misses += not low <= pfa <= high
+        worst = max(worst, abs(performance.pd(sinr_db) - expected))
+    print(f"{cases} random cases: {misses} thresholds off by 1e-8, largest error in Pd {worst:.0e}")
 
 
 def covariance_models():
@@ -40,5 +70,6 @@ def learned_detectors():
 
 
 def main():
+    exact_laws()
     covariance_models()
     learned_detectors()
