@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy.special import roots_jacobi
 
 from .._typing import Array
 
@@ -15,7 +16,7 @@ _MAX_ROUNDS = 40
 _MAX_PANELS = 96  # an integral that wants more at once is chasing rounding noise
 
 # Lobatto nodes include the ends, so a sharp step cannot hide between two panels.
-_NODES = np.r_[-1, legendre.legroots(legendre.legder(np.eye(_ORDER)[-1])), 1]
+_NODES = np.r_[-1, roots_jacobi(_ORDER - 2, 1, 1)[0], 1]
 _TO_LEGENDRE = np.linalg.inv(legendre.legvander(_NODES, _ORDER - 1))
 _PROBES = _TO_LEGENDRE[[0, 9, 10, _ORDER - 2, _ORDER - 1]].T
 
