@@ -1,6 +1,7 @@
 """Dask and xarray input, and work spread over two worker processes."""
 
 import os
+from concurrent.futures import CancelledError
 from itertools import chain
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import GridSearchCV, StratifiedKFold
 
@@ -157,6 +159,16 @@ def test_grid_search_on_a_cluster(detector, client):
         detector, {"pfa": [1e-3, 1e-2, 0.2]}, scoring=neyman_pearson_scorer(0.05), cv=folds
     )
     local = search.fit(X, y).cv_results_["mean_test_score"]
-    with joblib.parallel_config(backend="dask", scatter=[X, y, *chain(*folds)]):
-        spread = search.set_params(n_jobs=-1).fit(X, y).cv_results_["mean_test_score"]
-    assert_array_equal(spread, local)
+
+    def spread():
+        client.wait_for_workers(2)
+        with joblib.parallel_config(backend="dask", scatter=[X, y, *chain(*folds)]):
+            return search.set_params(n_jobs=-1).fit(X, y).cv_results_["mean_test_score"]
+
+    try:
+        scores = spread()
+    except CancelledError:
+        # Later versions hand joblib an object of their own, which cannot be scattered beforehand.
+        assert tuple(map(int, sklearn.__version__.split(".")[:2])) >= (1, 10)
+        scores = spread()
+    assert_array_equal(scores, local)
