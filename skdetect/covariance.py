@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._typing import Array
-from ._validation._arrays import check_finite, check_snapshots, to_field
+from ._validation._arrays import check_finite, check_snapshots, field_of, to_field
 from ._validation._labels import check_real_labels
 from ._validation._parameters import check_number
 from ._validation._state import Estimator
@@ -32,7 +32,7 @@ class _Regularised(Estimator):
         Z = check_snapshots(X)
         check_finite(Z)
         check_real_labels(y)
-        Z = to_field(Z, "complex" if Z.dtype.kind == "c" else "real")
+        Z = to_field(Z, field_of(Z))
         self._commit(X, {"covariance_": self._estimate(Z)})
         return self
 

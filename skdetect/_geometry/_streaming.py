@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._typing import Array
-from .._validation._arrays import check_finite, to_field
+from .._validation._arrays import check_finite, field_of, to_field
 
 _BLOCK_BYTES = 2**20
 
@@ -17,7 +17,7 @@ def stream_invariants(
 
     NaN and inf in ``X`` reach the result, so they are looked for there, at no extra pass.
     """
-    field = "complex" if whitener.dtype.kind == "c" else "real"
+    field = field_of(whitener)
     n = whitener.shape[1]
     in_signal = np.repeat(np.arange(n) >= n - signal_rank, 2 if field == "complex" else 1)
     selector = np.column_stack([in_signal, ~in_signal]).astype(float)  # sums short rows fastest

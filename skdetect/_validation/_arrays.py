@@ -85,6 +85,11 @@ def channel_labels(X: Any) -> list[Any] | None:
     return X[dims[-1]].values.tolist() if dims and dims[-1] in getattr(X, "coords", ()) else None
 
 
+def frame_or_array(X: Any, array: Array) -> Any:
+    """Return what to pass on to another estimator: a DataFrame itself, or else the array."""
+    return X if hasattr(X, "iloc") else array
+
+
 def take_rows(X: Any, rows: Array) -> Any:
     """Return some rows of an array, or of a DataFrame with its column names."""
     return X.iloc[rows] if hasattr(X, "iloc") else X[rows]
@@ -105,6 +110,11 @@ def check_finite(array: Array, name: str = "X", first_row: int = 0) -> None:
             f"{name} contains {kind} at index {where.tolist()}. Drop or repair the rows that "
             "hold NaN or inf."
         )
+
+
+def field_of(array: Array) -> str:
+    """Return the field of an array's type, whatever its values."""
+    return "complex" if array.dtype.kind == "c" else "real"
 
 
 def dtype_of(field: str) -> type:
@@ -154,6 +164,11 @@ def to_field(array: Array, field: str) -> Array:
             )
         array = np.where(np.isnan(array.imag), np.nan, array.real)
     return np.asarray(array, dtype=dtype_of(field))
+
+
+def covariance_gains(covariance: Array) -> Array:
+    """Return the gains that give every channel unit power."""
+    return np.abs(np.diag(covariance)) ** -0.5
 
 
 def check_covariance(covariance: Any, name: str = "covariance") -> tuple[Array, Array]:

@@ -16,6 +16,7 @@ from .._validation._arrays import (
     channel_labels,
     check_finite,
     check_snapshots,
+    frame_or_array,
     has_imaginary_part,
     to_field,
 )
@@ -151,7 +152,7 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
                 f"n_secondary={K}, but only {np.sum(~is_target)} rows are target-free."
             )
         given = {"signal_subspace": signal_subspace, "interference_subspace": interference_subspace}
-        rows, seed = X if hasattr(X, "iloc") else data, self._runner().entropy % 2**32
+        rows, seed = frame_or_array(X, data), self._runner().entropy % 2**32
         fitted = {
             name: fit_member(each, rows, is_target, given, pfa, K, seed) for name, each in pairs
         }
@@ -324,7 +325,7 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
                 stacklevel=3,
             )
         is_target = check_labels(y, len(data), self.classes_)[1]
-        return members, X if hasattr(X, "iloc") else data, is_target
+        return members, frame_or_array(X, data), is_target
 
 
 def _grid(swerling: Any, cos2: Any, values: Array) -> Array:

@@ -11,6 +11,7 @@ from scipy import stats
 from .._binomial import binomial_interval
 from .._geometry._whitening import Frame
 from .._typing import Array
+from .._validation._arrays import covariance_gains
 from ..datasets._scenario import Scenario
 from ..detectors._problem import resolve_covariance
 from ..exceptions import CalibrationWarning
@@ -94,7 +95,7 @@ def _rig(group: list[Request]) -> Rig:
     assert scene is not None
     if (detector := member.detector) is None:
         return Rig(scene, (member.estimator,))
-    gains = np.abs(np.diag(scene.covariance)) ** -0.5
+    gains = covariance_gains(scene.covariance)
     covariance = resolve_covariance(detector.covariance)
     frame = Frame.build(*detector._subspaces(), gains, covariance, detector.assume_centered)
     calibrations = (request.member.calibration for request in group)

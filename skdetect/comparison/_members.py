@@ -1,6 +1,7 @@
 """Fitting each kind of estimator in a comparison, and finding out what it can do."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -69,7 +70,7 @@ class Member:
         inner = inner.estimator_ if isinstance(inner, PfaCalibrated) else inner
         return inner if isinstance(inner, BaseDetector) else None
 
-    @property
+    @cached_property
     def calibration(self) -> Calibration | None:
         return None if self.detector is None else self.detector._calibration()
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
+from .._validation._arrays import field_of
 from .._validation._subspaces import check_subspaces, split_space, unit_columns
 from ..datasets._scenario import Scenario
 from ..detectors._base import BaseDetector
@@ -41,7 +42,7 @@ class FittedScenes:
         """Return the member's scene. One with no subspaces takes the narrowest detector's."""
         detector = next(iter(self._detectors), None) if member.detector is None else member.detector
         if detector is None:
-            field = "complex" if self._covariance.dtype.kind == "c" else "real"
+            field = field_of(self._covariance)
             H, J = check_subspaces(*self._given, len(self._covariance), field)
         else:
             H, J = detector._subspaces()
@@ -56,7 +57,7 @@ class FittedScenes:
 
 def check_scenario(scenario: Scenario, covariance: Array) -> None:
     """Raise unless the scenario draws the kind of snapshots that were fitted."""
-    fitted = len(covariance), "complex" if covariance.dtype.kind == "c" else "real"
+    fitted = len(covariance), field_of(covariance)
     if not isinstance(scenario, Scenario) or (scenario.n_channels, scenario.field) != fitted:
         raise ValueError(
             f"scenario must be a Scenario with n_channels={fitted[0]} and field={fitted[1]!r}, as "
@@ -83,7 +84,7 @@ def _gaussian_scene(
             signal_subspace=free * size[:, None] if H is None else H,
             interference_subspace=J,
             noise_power=1 / np.abs(np.linalg.eigvalsh(np.linalg.inv(covariance))).max(),
-            field="complex" if J.dtype.kind == "c" else "real",
+            field=field_of(J),
             mean=mean,
         )
     except (ValueError, np.linalg.LinAlgError) as error:

@@ -7,7 +7,13 @@ from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular, toeplitz
 
 from .._typing import Array, Seed
-from .._validation._arrays import as_numeric, check_covariance, check_finite, to_field
+from .._validation._arrays import (
+    as_numeric,
+    check_covariance,
+    check_finite,
+    covariance_gains,
+    to_field,
+)
 from .._validation._parameters import (
     as_generator,
     check_cos2,
@@ -113,7 +119,7 @@ class Scenario:
         if interference_subspace is None:
             rank = check_count(interference_rank, "interference_rank")
             interference_subspace = self._bins(-1 - np.arange(rank))
-        gains = np.abs(np.diag(self.covariance)) ** -0.5
+        gains = covariance_gains(self.covariance)
         H, J = check_subspaces(signal_subspace, interference_subspace, N, field, gains)
         assert H is not None
         self.signal_subspace, self.interference_subspace = H, J

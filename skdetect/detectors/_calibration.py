@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import logit
 
 from .._geometry._factors import tyler_factor
 from .._typing import Array
 from ..exceptions import CalibrationWarning
 from ..theory._exact import ClairvoyantPerformance, ExactPerformance, warn_if_rounded
-from ..theory._null import null_log_odds, null_threshold
+from ..theory._null import null_pfa, null_threshold
 from ..theory._performance import Performance
 from ..theory._persymmetric import persymmetric_table
 from ..theory._rule import Formula
@@ -135,4 +135,4 @@ def _tyler_on_noise(Z: Array) -> Array:
 @lru_cache(maxsize=1024)
 def _exact_threshold(formula: Formula, pfa: float) -> tuple[float, float]:
     threshold = null_threshold(formula, -logit([pfa]))
-    return float(threshold[0]), float(expit(-null_log_odds(formula, threshold))[0])
+    return float(threshold[0]), float(null_pfa(formula, threshold)[0])

@@ -6,6 +6,7 @@ from typing import Any
 from .._geometry._symmetry import check_persymmetric
 from .._geometry._whitening import CFAR_MODELS, Frame
 from .._typing import Array
+from .._validation._arrays import field_of
 from ..covariance import DiagonalLoading, Shrinkage
 from ..theory._law import Law, Sizes
 
@@ -79,7 +80,7 @@ class Problem:
         cls, H: Array | None, J: Array, n_secondary: int, covariance: Any, assume_centered: bool
     ) -> "Problem":
         covariance = resolve_covariance(covariance)
-        field = "complex" if J.dtype.kind == "c" else "real"
+        field = field_of(J)
         rank = None if H is None else H.shape[1]
         sizes = Sizes.checked(len(J), n_secondary, rank, J.shape[1], field, assume_centered)
         model = model_name(covariance)

@@ -6,6 +6,7 @@ A cause is named only if it is both far beyond chance and large enough to matter
 import numpy as np
 from scipy import special, stats
 
+from .._geometry._factors import triangular
 from .._geometry._neighbours import correlation, decorrelating_step, directions, robust_whitener
 from .._geometry._whitening import energy
 from .._typing import Array
@@ -33,9 +34,11 @@ def find_causes(Y: Array, assume_centered: bool) -> dict[str, str]:
         )
     Y = Y[:: min(step or _LARGEST_STEP, len(Y) // max(3 * Y.shape[1], 30))]
     n, shape = len(Y), half * Y.shape[1]
-    whitener = np.linalg.pinv(np.linalg.qr(Y - Y.mean(axis=0), mode="r")) * np.sqrt(n - 1)
+    mean = Y.mean(axis=0)
+    centred = Y - mean
+    whitener = np.linalg.pinv(triangular(centred)) * np.sqrt(n - 1)
 
-    offset = float(energy(Y.mean(axis=0) @ whitener))  # Hotelling's test
+    offset = float(energy(mean @ whitener))  # Hotelling's test
     hotelling = special.betainc(half * n - shape, shape, 1 / (1 + offset * n / (n - 1)))
     if assume_centered and offset > 0.05 and hotelling < _CHANCE:
         causes["non-zero mean"] = (
@@ -43,7 +46,7 @@ def find_causes(Y: Array, assume_centered: bool) -> dict[str, str]:
             "assume_centered=False."
         )
 
-    blocks = np.array_split(energy((Y - Y.mean(axis=0)) @ whitener), min(max(n // 50, 2), 32))
+    blocks = np.array_split(energy(centred @ whitener), min(max(n // 50, 2), 32))
     levels = np.array([np.median(block) for block in blocks]) + 1e-300
     swing = 10 * np.log10(levels.max() / levels.min())
     if swing > 1 and stats.kruskal(*blocks).pvalue < _CHANCE:

@@ -12,7 +12,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.utils import ClassifierTags, Tags, get_tags
 
 from .._typing import Array, Seed
-from .._validation._arrays import check_snapshots, take_rows
+from .._validation._arrays import check_snapshots, frame_or_array, take_rows
 from .._validation._labels import check_labels
 from .._validation._parameters import as_generator, check_count, check_probability
 from .._validation._state import Estimator
@@ -117,7 +117,7 @@ class PfaCalibrated(ClassifierMixin, MetaEstimatorMixin, Estimator):
             )
         data = check_snapshots(X)
         classes, is_target = check_labels(y, len(data))
-        rows = X if hasattr(X, "iloc") else data
+        rows = frame_or_array(X, data)
         null = np.flatnonzero(~is_target)
         frozen = isinstance(self.estimator, FrozenEstimator)
         n_held = len(null) if frozen else self._n_held_out(len(null))
@@ -156,7 +156,7 @@ class PfaCalibrated(ClassifierMixin, MetaEstimatorMixin, Estimator):
     def statistic(self, X: ArrayLike) -> Array:
         """Return the scorer's score for each row of ``X``, turned so that higher means a target."""
         data = self._check_test_data(X)
-        return target_score(self.estimator_, X if hasattr(X, "iloc") else data)
+        return target_score(self.estimator_, frame_or_array(X, data))
 
     def decision_function(self, X: ArrayLike) -> Array:
         """Return ``statistic(X) - threshold_``, which is positive for a detection."""

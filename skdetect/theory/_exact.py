@@ -10,7 +10,7 @@ from scipy.special import expit, logit
 from .._typing import Array
 from ..exceptions import CalibrationWarning
 from ._integral import exceedance
-from ._null import log_odds_table, null_log_odds, null_threshold
+from ._null import log_odds_table, null_pfa, null_threshold
 from ._performance import Performance
 from ._rule import Formula
 from ._special import noncentral_sf, precise_quantile, prime_sf
@@ -49,12 +49,12 @@ class ExactPerformance(Performance):
         eta = null_threshold(self._formula, distinct)
         rule = self._formula.rule()
         if rule.boundary is None or (rule.unbounded and (eta > 1 - 1e-12).any()):
-            warn_if_rounded(expit(-distinct), expit(-null_log_odds(self._formula, eta)))
+            warn_if_rounded(expit(-distinct), null_pfa(self._formula, eta))
         return eta[inverse]
 
     def _pfa(self, threshold: Array, sinr: Array | None) -> Array:
         if len(threshold) < _TABLE_FROM:
-            return expit(-null_log_odds(self._formula, threshold))
+            return null_pfa(self._formula, threshold)
         return np.where(threshold >= self._formula.rule().bounds[1], 0, self._p_value(threshold))
 
     def _log_odds(self, statistic: Array) -> Array:
@@ -96,7 +96,7 @@ class ExactPerformance(Performance):
         rates, inverse = np.unique(pfa, return_inverse=True)
         eta = null_threshold(formula, -logit(rates))
         if rule.boundary is None:
-            warn_if_rounded(rates, expit(-null_log_odds(formula, eta)))
+            warn_if_rounded(rates, null_pfa(formula, eta))
         return lambda sinr, rows: (formula, eta[inverse[rows]])
 
 
@@ -119,7 +119,7 @@ class ClairvoyantPerformance(ExactPerformance):
         return np.where(sinr == 0, 0.0, eta)
 
     def _pfa(self, threshold: Array, sinr: Array | None) -> Array:
-        return expit(-null_log_odds(self._matched(sinr), threshold))
+        return null_pfa(self._matched(sinr), threshold)
 
     def _operating_points(self, pfa: Array) -> Callable[[Array, Array], tuple[Formula, Array]]:
         return lambda sinr, rows: (self._matched(sinr), self._threshold(-logit(pfa[rows]), sinr))

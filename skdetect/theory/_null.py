@@ -51,6 +51,11 @@ def null_log_odds(formula: Formula, eta: Array, expected: Array | None = None) -
     return odds
 
 
+def null_pfa(formula: Formula, eta: Array) -> Array:
+    """Return the Pfa of each of a 1-D array of thresholds."""
+    return expit(-null_log_odds(formula, eta))
+
+
 def null_threshold(formula: Formula, log_odds: Array) -> Array:
     """Return the threshold for each of a 1-D array of log odds."""
     law, rule = formula.law, formula.rule()

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular
 
-from .._validation._arrays import as_numeric, check_covariance, check_finite
+from .._validation._arrays import as_numeric, check_covariance, check_finite, covariance_gains
 from .._validation._subspaces import check_subspaces, split_space
 
 
@@ -50,7 +50,7 @@ def signal_match(
     if array.ndim not in (1, 2) or array.shape[-1] != N:
         raise ValueError(f"signal must have shape ({N},) or (n_signals, {N}); got {array.shape}.")
     check_finite(array, "signal")
-    gains = np.abs(np.diag(matrix)) ** -0.5
+    gains = covariance_gains(matrix)
     H, J = check_subspaces(signal_subspace, interference_subspace, N, "complex", gains)
 
     def whiten(columns: Any) -> Any:
