@@ -18,10 +18,12 @@ scene = fetch_muufl()
 
 # %%
 # A target replaces the background, so what it adds is its spectrum less the mean. Each pixel trains
-# on a ring of its neighbours.
+# on a ring of its neighbours. ``scan`` warns that they are slightly correlated. ``step="auto"``
+# would cure that, but in so small a crop its wider ring takes in the first target and misses the
+# second.
 signature = scene.signature - scene.cube.mean(axis=(0, 1))
 detector = ACE(signature, pfa=1e-12, assume_centered=False)
-result = scan(detector, scene.cube, training=6, guard=2, axis=(0, 1), step="auto")
+result = scan(detector, scene.cube, training=6, guard=2, axis=(0, 1))
 print(result, result.to_frame(peaks=True), sep="\n")
 print("Truth:", np.argwhere(scene.truth).tolist())
 

@@ -74,6 +74,15 @@ def test_muufl(data_home):
     assert scores[16, 6] == scores[12:22].max()
 
 
+def test_windowed_ace_finds_all_three_muufl_targets(data_home):
+    scene = fetch_muufl(download_if_missing=False)
+    detector = ACE(scene.signature - scene.cube.mean(axis=(0, 1)), pfa=1e-12, assume_centered=False)
+    with pytest.warns(CalibrationWarning, match="correlated"):
+        result = scan(detector, scene.cube, training=6, guard=2, axis=(0, 1))
+    peaks = sorted(result.to_frame(peaks=True)[["axis_0", "axis_1"]].to_numpy().tolist())
+    assert np.abs(peaks - np.argwhere(scene.truth)).max() == 1
+
+
 @pytest.fixture(scope="module")
 def alos(data_home):
     h5py = pytest.importorskip("h5py")
