@@ -1,17 +1,15 @@
 """Dask and xarray input, and work spread over two worker processes."""
 
 import os
-from concurrent.futures import CancelledError
-from itertools import chain
+import signal
 from pathlib import Path
 
 import joblib
 import numpy as np
 import pandas as pd
 import pytest
-import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.model_selection import GridSearchCV, StratifiedKFold
+from sklearn.model_selection import GridSearchCV
 
 from skdetect import GLRT, DetectorComparison, InvariantDetector, Scenario, TwoStepGLRT, scan
 from skdetect.datasets import make_detection
@@ -21,9 +19,12 @@ from skdetect.steering import ula_steering
 
 from .support import noise
 
+dask = pytest.importorskip("dask")
 da = pytest.importorskip("dask.array")
 distributed = pytest.importorskip("distributed")
 xr = pytest.importorskip("xarray")
+
+pytestmark = pytest.mark.timeout(180)  # a cluster without workers would wait for ever
 
 BANK = ula_steering(4, [-20, 0, 20]).T
 
@@ -103,32 +104,41 @@ def client():
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     )
-    with cluster, distributed.Client(cluster) as client:
+    # By default a worker's place is given up if it is empty 15 s after a death, as it can be
+    # during a later test's death.
+    patient = dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"})
+    with patient, cluster, distributed.Client(cluster) as client:
         yield client
 
 
-@pytest.fixture(params=["healthy", "a worker dies"])
+@pytest.fixture(params=[0, 1, 2], ids=["healthy", "a worker dies", "both workers die"])
 def detector(request, tmp_path, client):
-    """A GLRT whose third call on any worker ends that worker's process, once."""
-    dies, parent, folder = request.param != "healthy", os.getpid(), str(tmp_path)
+    """A GLRT whose third call on the cluster ends so many workers, the caller among them."""
+    deaths, parent, folder = request.param, os.getpid(), str(tmp_path)
+    client.wait_for_workers(2)
+    workers = set(client.run(os.getpid).values())
+
+    def is_the_third_call():
+        for name in ("first", "second", "third"):
+            try:
+                Path(folder, name).mkdir()  # atomic, so two workers cannot claim one call
+            except FileExistsError:
+                continue
+            return name == "third"
+        return False
 
     def glrt(m1, m2):
-        if os.getpid() != parent and not Path(folder, "seen").exists():
-            with open(Path(folder, "calls"), "ab") as calls:
-                calls.write(b".")
-                third = calls.tell() >= 3
-            if third:
-                Path(folder, "seen").touch()
-                if dies:
-                    os._exit(1)
+        if os.getpid() != parent and is_the_third_call() and deaths:
+            if deaths == 2:
+                (other,) = workers - {os.getpid()}
+                os.kill(other, signal.SIGTERM)
+            os._exit(1)
         return m1 / (1 + m2)
 
-    client.wait_for_workers(2)
-    before = set(client.run(os.getpid).values())
     yield InvariantDetector(glrt, BANK[0], pfa=0.01)
-    assert (tmp_path / "seen").exists()
+    assert (tmp_path / "third").exists()
     client.wait_for_workers(2)
-    assert (set(client.run(os.getpid).values()) != before) == dies
+    assert len(workers - set(client.run(os.getpid).values())) == deaths
 
 
 def test_scan_on_a_cluster(rng, detector):
@@ -149,26 +159,24 @@ def test_simulation_on_a_cluster(rng, detector):
     pd.testing.assert_frame_equal(spread, local)
 
 
+class DurableClient(distributed.Client):
+    """The recipe in docs/dask.md."""
+
+    async def scatter(self, data, **options):
+        return self.submit(lambda: data, pure=False)
+
+
 def test_grid_search_on_a_cluster(detector, client):
-    client.amm.stop()  # it would drop the second copy of what is scattered
     X, y = make_detection(
         600, scenario=Scenario(signal_subspace=BANK[0]), sinr_db=8, random_state=0
     )
-    folds = list(StratifiedKFold(3).split(X, y))
     search = GridSearchCV(
-        detector, {"pfa": [1e-3, 1e-2, 0.2]}, scoring=neyman_pearson_scorer(0.05), cv=folds
+        detector, {"pfa": [1e-3, 1e-2, 0.2]}, scoring=neyman_pearson_scorer(0.05), cv=3
     )
     local = search.fit(X, y).cv_results_["mean_test_score"]
-
-    def spread():
-        client.wait_for_workers(2)
-        with joblib.parallel_config(backend="dask", scatter=[X, y, *chain(*folds)]):
-            return search.set_params(n_jobs=-1).fit(X, y).cv_results_["mean_test_score"]
-
-    try:
-        scores = spread()
-    except CancelledError:
-        # Later versions hand joblib an object of their own, which cannot be scattered beforehand.
-        assert tuple(map(int, sklearn.__version__.split(".")[:2])) >= (1, 10)
-        scores = spread()
-    assert_array_equal(scores, local)
+    with (
+        DurableClient(client.cluster, set_as_default=False) as durable,
+        joblib.parallel_config(backend="dask", client=durable),
+    ):
+        spread = search.set_params(n_jobs=-1).fit(X, y).cv_results_["mean_test_score"]
+    assert_array_equal(spread, local)
