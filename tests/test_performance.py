@@ -230,6 +230,17 @@ def test_required_secondary():
     assert GLRT().required_secondary(8, 2, 4, sinr_db=[5, 15, 90]).tolist() == [np.inf, K, 4]
 
 
+def test_required_secondary_where_pd_peaks_and_falls():
+    # Few snapshots let a mismatched signal leak into m1, so Pd is highest at a moderate K.
+    amf, counts = make("TwoStepGLRT"), np.arange(8, 40)
+    curve = np.array([amf.performance(8, K, 1).pd(30, cos2=0) for K in counts])
+    assert curve[-1] < 0.95 * curve.max()
+    goals = curve.max() - np.array([0.2, 4e-3, 1e-9])
+    least = [counts[np.argmax(curve >= goal)] for goal in goals]
+    found = amf.required_secondary(8, 1, sinr_db=30, pd=[*goals, curve.max() + 1e-6], cos2=0)
+    assert found.tolist() == [*least, np.inf]
+
+
 def test_broadcasting_and_pickling():
     performance = pickle.loads(pickle.dumps(MPID().performance(8, 12, 2, 4)))
     table = performance.pd(np.array([[5], [12]]), [1e-2, 1e-4, 1e-6])

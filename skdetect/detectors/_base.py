@@ -199,7 +199,8 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
         Returns
         -------
         int, float or ndarray
-            K, or ``inf`` where not even a million snapshots are enough.
+            K, or ``inf`` where no K up to a million is enough. Under mismatch, Pd can fall again
+            with more snapshots.
         """
         first = self._shape(n_channels, 1, signal_rank, interference_rank).needed
         return least_secondary(

@@ -1,5 +1,6 @@
 """The search for the least number of secondary snapshots."""
 
+from bisect import bisect_left
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -19,19 +20,25 @@ def least_secondary(
     performance = cache(performance)
 
     def search(wanted: float, sinr_db: float, pfa: float, cos2: float, swerling: int) -> float:
-        def enough(K: int) -> bool:
-            return performance(K).pd(sinr_db, pfa, cos2=cos2, swerling=swerling) >= wanted
-
-        short, K = first - 1, first
-        while not enough(K):
+        curve = cache(lambda K: performance(K).pd(sinr_db, pfa, cos2=cos2, swerling=swerling))
+        earlier, short, K = first - 1, first - 1, first
+        while curve(K) < wanted:
+            # Under mismatch Pd can rise and fall again, with its peak between two tries.
+            if earlier >= first and curve(earlier) <= curve(short) > curve(K):
+                top = _least(lambda k: curve(k + 1) <= curve(k), earlier, K - 1)
+                if curve(top) >= wanted:
+                    short, K = earlier, top
+                    break
             if K >= _MOST:
                 return np.inf
-            short, K = K, min(2 * K - first + 1, _MOST)
-        while K - short > 1:
-            middle = (short + K) // 2
-            short, K = (short, middle) if enough(middle) else (middle, K)
-        return K
+            earlier, short, K = short, K, min(2 * K - first + 1, _MOST)
+        return _least(lambda k: curve(k) >= wanted, short, K)
 
     cases = np.broadcast(check_probabilities(pd, "pd"), *conditions)
     found = [search(*case) for case in cases]
     return np.reshape(found, cases.shape).astype(float) if cases.shape else found[0]
+
+
+def _least(holds: Callable[[int], bool], low: int, high: int) -> int:
+    """Return the least K in ``(low, high]`` from which on ``holds`` is true, or else ``high``."""
+    return bisect_left(range(high), True, low + 1, key=holds)
