@@ -314,6 +314,38 @@ def test_increasing_functions_of_the_glrt_share_its_law(rng, func):
     assert mine.performance_.pd(15) == pytest.approx(glrt.performance_.pd(15), abs=1e-9)
 
 
+@pytest.mark.parametrize(
+    "edges",
+    [[0.05, 0.053], [0.21, 0.2105], [0.6, 0.61, 0.9, 0.901], np.geomspace(0.01, 2, 40)],
+    ids=["6%", "0.2%", "two bands", "twenty bands"],
+)
+def test_a_statistic_that_favours_narrow_bands_of_m2(edges, field):
+    def func(m1, m2):
+        return m1 / (1 + m2) * (1 + 3 * (np.searchsorted(edges, m2) % 2))
+
+    half = 1 if field == "complex" else 0.5
+    inside = np.diff(stats.betaprime(2 * half, 11 * half).cdf(edges))[::2].sum()
+    tau = stats.betaprime(2 * half, 9 * half)
+    eta = InvariantDetector(func, field=field).performance(8, 12, 2, 4).threshold([1e-2, 1e-6])
+    assert_allclose(inside * tau.sf(eta / 4) + (1 - inside) * tau.sf(eta), [1e-2, 1e-6], rtol=1e-8)
+
+
+def test_a_fine_table_in_m2_is_close_if_smooth_and_refused_if_stepped():
+    knots = np.geomspace(1e-3, 10, 300)
+    nodes, weights = special.roots_legendre(10)
+    widths = np.diff(np.r_[0, knots, 1e3])[:, None] / 2
+    m2 = np.r_[0, knots][:, None] + widths * (nodes + 1)
+    mass = stats.betaprime(2, 11).pdf(m2) * widths * weights
+
+    smooth = InvariantDetector(lambda m1, m2: m1 / (1 + m2) * np.interp(m2, knots, 1 + knots**0.5))
+    eta = smooth.performance(8, 12, 2, 4).threshold(1e-4)
+    tails = stats.betaprime(2, 9).sf(eta / np.interp(m2, knots, 1 + knots**0.5))
+    assert np.sum(mass * tails) == pytest.approx(1e-4, rel=1e-5)
+    stepped = InvariantDetector(lambda m1, m2: m1 * (300 + np.searchsorted(knots, m2)))
+    with pytest.raises(ValueError, match="more than 40 steps"):
+        stepped.performance(8, 12, 2, 4).threshold(1e-4)
+
+
 def test_a_function_whose_global_changed_gets_a_new_threshold(rng):
     Z, settings = noise(rng, 12, 6), {}
     detector = InvariantDetector(lambda m1, m2: m1 / (1 + settings["epsilon"] * m2), np.ones(6))

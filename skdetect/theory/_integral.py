@@ -7,11 +7,13 @@ import numpy as np
 from .._typing import Array
 from ._kummer import LogKummer
 from ._quadrature import integrate
+from ._roughness import rough_points
 from ._rule import Formula
 from ._special import log_prime_density, noncentral_sf, prime_cdf, prime_sf
 
 # First panels end where the density of log m2 has fallen by exp(-z**2 / 2) on either side.
 _SIGMAS = np.array([1.5, 4.2, 7.0, 10.0, 14.0, 20.0, 28.0, 38.0])
+_SIGNED = np.r_[-_SIGMAS[::-1], _SIGMAS]
 _LADDER = np.array([0.0, 4.0, 14.0, 38.0])  # steps towards a kink, in e-folds
 _BATCH = 1024
 
@@ -128,7 +130,9 @@ class _Batch:
             marks[rows, inner] * (1 - share) + marks[rows, inner + side] * share
             for inner, side in ((half - outer, -1), (half + outer - 1, 1))
         )
-        marks = np.clip(marks, first[:, None], last[:, None])
+        if self.formula.rule().boundary is None:
+            marks = np.hstack([marks, np.tile(_rough_marks(self.formula), (len(depth), 1))])
+        marks = np.sort(np.clip(marks, first[:, None], last[:, None]), axis=1)
 
         start, width = self.start[:, None], self.width[:, None]
         with np.errstate(all="ignore"):
@@ -146,10 +150,17 @@ def _central_marks(c: float, b: float) -> Array:
     return _marks(np.array([[c]]), b)[0]
 
 
+@lru_cache(maxsize=256)
+def _rough_marks(formula: Formula) -> Array:
+    """Search the values of m2 that noise gives, and those up to 1e4 that a mismatch adds."""
+    law = formula.law
+    low, high = _central_marks(law.c, law.a + law.b)[np.abs(_SIGNED) == 7]
+    return rough_points(formula.rule(), law, low, max(high, np.log(1e4)))
+
+
 def _marks(c: Array, b: float) -> Array:
     """Return the values of ``log BetaPrime(c, b)`` that lie ``_SIGMAS`` either side of its mode."""
-    z = np.r_[-_SIGMAS[::-1], _SIGMAS]
-    mode = np.log(c / b)
+    z, mode = _SIGNED, np.log(c / b)
 
     def height(s: Array) -> Array:
         return -c * np.logaddexp(0, -s) - b * np.logaddexp(0, s)
