@@ -23,6 +23,7 @@ from skdetect import (
     ComplexToReal,
     DetectorComparison,
     LearnedDetector,
+    MaximalInvariant,
     PfaCalibrated,
     Scenario,
     TwoStepGLRT,
@@ -242,6 +243,18 @@ def test_tied_scores_show_the_rate_that_they_reach():
         assert comparison.fit(X, y).detectors_["Pipeline"].pfa_ < 0.003
     with pytest.warns(CalibrationWarning, match="tied.*runs at Pfa 0, not 0.02"):
         assert comparison.pd_vs_sinr(20).pfa[0] == 0
+
+
+def test_the_loss_of_tied_scores_is_at_the_rate_that_they_reach():
+    X, y = make_detection(2000, scenario=SCENE, random_state=0)
+    whole_steps = FunctionTransformer(lambda m: np.floor(100 * m[:, :1]))
+    coarse = make_pipeline(MaximalInvariant(), whole_steps, LogisticRegression())
+    comparison = DetectorComparison([coarse, GLRT()], pfa=0.05, scenario=SCENE, random_state=0)
+    with pytest.warns(CalibrationWarning, match="tied"):
+        row = comparison.set_params(n_secondary=12).fit(X, y, **SUBSPACES).required_sinr().iloc[0]
+    assert 0 < row.pfa < 0.045
+    bound = MPID().performance(8, 12, 2, 4).required_sinr(0.9, row.pfa)
+    assert row.loss_db == pytest.approx(row.sinr_db - bound)
 
 
 def test_a_search_as_a_member_and_members_that_cannot_answer():

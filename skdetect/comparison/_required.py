@@ -40,9 +40,8 @@ def required_table(requests: list[Request], wanted: Array, runner: Runner) -> pd
             frame["pfa"] = curves.pfa[curves.detector == member.name].iloc[0]
             limits = np.array([_read_off(curves, member, *row) for row in wanted])
         detector = first if member.detector is None else member.detector
-        bound = (
-            np.full(len(goal), np.nan) if detector is None else bounds(_sizes(detector), member.pfa)
-        )
+        reached = frame["pfa"].iloc[0]  # below the member's own if its scores are tied
+        bound = np.nan if detector is None or not reached else bounds(_sizes(detector), reached)
         with np.errstate(invalid="ignore"):
             frame["sinr_db"], frame["loss_db"] = limits[:, 0], limits[:, 0] - bound
         if simulated:
