@@ -1,5 +1,7 @@
 """Steering vectors and simulated scenes."""
 
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -78,6 +80,13 @@ def test_textures_and_fluctuation():
         scene.sample_signal(5000, 0, swerling=3, random_state=0), scene.covariance
     )
     assert stats.kstest(10 ** (sinr_db / 10), stats.gamma(2, scale=0.5).cdf).pvalue > 1e-3
+
+
+def test_a_scene_cannot_be_changed_behind_its_draws():
+    for scene in (Scenario(inr_db=20), pickle.loads(pickle.dumps(Scenario(inr_db=20)))):
+        with pytest.raises(AttributeError, match=r"read-only.*inr_db="):
+            scene.inr_db = 60
+        assert scene.inr_db == 20
 
 
 def test_make_detection_is_seeded():

@@ -101,7 +101,7 @@ def null_law_fails(detector: BaseDetector, scene: Scenario) -> str | None:
         return "the scenario's clutter is not Gaussian"
     if scene.mean is not None and scene.mean.any() and detector.assume_centered:
         return "the scenario's mean is not zero"
-    jammed = np.isfinite(scene.inr_db)
+    jammed = scene.inr_db > -np.inf
     if jammed and not _spans(detector.interference_subspace_, scene.interference_subspace):
         return "the scenario's jammer lies outside the detector's interference subspace"
     M = scene.covariance

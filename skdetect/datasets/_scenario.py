@@ -1,5 +1,6 @@
 """Raw snapshots drawn from the paper's model, or from heavier-tailed clutter."""
 
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -64,7 +65,8 @@ class Scenario:
     Attributes
     ----------
     covariance, signal_subspace, interference_subspace : ndarray
-        The matrices in use, read-only. Every other parameter is kept under its own name too.
+        The matrices in use. Every other parameter is kept under its own name too. All are
+        read-only: for other values, build another scene.
 
     Examples
     --------
@@ -133,6 +135,14 @@ class Scenario:
         self._inside = np.linalg.solve((inside.conj().T @ white_H).T, H.T)
         self._outside = (self._factor @ outside).T
         self._jammers = np.linalg.qr(J)[0].T
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in vars(self) and name in signature(Scenario).parameters:
+            raise AttributeError(
+                f"A Scenario is read-only, as its draws would not follow a new {name}. Build "
+                f"another with Scenario(..., {name}=...)."
+            )
+        super().__setattr__(name, value)
 
     def __repr__(self) -> str:
         texture = f", texture={self.texture!r}" if self.texture else ""
