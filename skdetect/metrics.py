@@ -163,6 +163,8 @@ def neyman_pearson_scorer(pfa: float, *, confidence: float | None = None) -> Any
     callable
         A ``scoring`` for ``GridSearchCV`` or ``TunedThresholdClassifierCV``.
     """
+    if confidence is not None:
+        check_probability(confidence, "confidence")
     return make_scorer(
         neyman_pearson_score, pfa=check_probability(pfa, "pfa"), confidence=confidence
     )

@@ -183,6 +183,11 @@ def test_measured_rates_against_scipy(rng):
         metrics.measured_pd([0, 0], [0, 1])
 
 
+def test_a_scorer_is_checked_before_a_search_could_hide_the_error():
+    with pytest.raises(ValueError, match="confidence must be a probability"):
+        metrics.neyman_pearson_scorer(0.01, confidence=95)
+
+
 @pytest.mark.parametrize("pfa", [0.01, 0.07, 0.29])
 def test_pd_at_pfa_against_the_roc_curve(rng, pfa):
     y = np.arange(300) >= 100

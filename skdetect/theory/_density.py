@@ -7,7 +7,13 @@ from numpy.typing import ArrayLike
 from scipy.special import xlog1py, xlogy
 
 from .._typing import Array, Seed
-from .._validation._parameters import as_generator, check_cos2, check_reals, power_ratio
+from .._validation._parameters import (
+    as_generator,
+    check_cos2,
+    check_count,
+    check_reals,
+    power_ratio,
+)
 from ._law import Law, Sizes
 from ._likelihood import log_likelihood_ratio
 from ._special import log_beta
@@ -117,7 +123,7 @@ def sample_invariant(
     law = Sizes.checked(*sizes, field, assume_centered).law()
     share = check_cos2(cos2)
     law.check_mismatch(share)
-    sinr = np.broadcast_to(power_ratio(sinr_db), n_samples)
+    sinr = np.broadcast_to(power_ratio(sinr_db), check_count(n_samples, "n_samples"))
     tau, m2 = draw(law, sinr, share, as_generator(random_state))
     return 1 / (1 + np.column_stack([tau, m2]))
 
