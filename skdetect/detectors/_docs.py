@@ -45,7 +45,7 @@ field_ : {"complex", "real"}
 location_ : ndarray of shape (n_channels,) or None
     The mean, if it was estimated.
 covariance_ : ndarray of shape (n_channels, n_channels)
-    The estimate of ``E[x x^H]``.
+    The estimate of ``E[x x^H]``; a regularised one leaves out the interference subspace.
 whitener_ : ndarray of shape (n_channels, n_channels - interference rank)
     ``m1`` is the energy in the last r entries of ``x @ whitener_``, and ``m2`` in the others."""
 
