@@ -23,6 +23,7 @@ def blocks(page):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if blocks(p) and p.name != "files.md"], ids=lambda p: p.name
 )
+@pytest.mark.filterwarnings("ignore:Port 8787 is already in use")  # by a cluster of your own
 def test_page(page, capsys):
     if page.name == "dask.md":
         pytest.importorskip("distributed")
