@@ -39,7 +39,9 @@ def fitted_estimators(with_others):
         ),
     }
     if with_others:
-        estimators["learned"] = skdetect.LearnedDetector(LogisticRegression(), H, J, n_samples=200)
+        estimators["learned"] = skdetect.LearnedDetector(
+            LogisticRegression(), H, J, n_samples=200, random_state=0
+        )
     return {name: each.fit(X, y) for name, each in estimators.items()}, X
 
 

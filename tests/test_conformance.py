@@ -40,7 +40,7 @@ def detectors(**params):
             SizedACE(pfa=0.2, **params) if name == "ACE" else make(name, pfa=0.2, **params)
             for name in NAMES
         ),
-        LearnedDetector(pfa=0.2, n_samples=200, **params),
+        LearnedDetector(pfa=0.2, n_samples=200, random_state=0, **params),
     ]
 
 
@@ -56,8 +56,8 @@ def detectors(**params):
         ComplexToReal(),
         DiagonalLoading(),
         Shrinkage(),
-        PfaCalibrated(LogisticRegression(), pfa=0.45),
-        PfaCalibrated(IsolationForest(n_estimators=5, random_state=0), pfa=0.45),
+        PfaCalibrated(LogisticRegression(), pfa=0.45, random_state=0),
+        PfaCalibrated(IsolationForest(n_estimators=5, random_state=0), pfa=0.45, random_state=0),
         DetectorComparison([GLRT(), TwoStepGLRT()]),
     ]
 )

@@ -89,7 +89,10 @@ def test_it_says_how_many_samples_it_needs(rng, confidence, needed):
 
 def test_held_out_rows_are_not_trained_on(rng):
     X = rng.normal(size=(200, 2))
-    fitted = PfaCalibrated(KernelDensity(bandwidth=1e-3), pfa=0.1, calibration_size=150).fit(X)
+    fitted = PfaCalibrated(
+        KernelDensity(bandwidth=1e-3), pfa=0.1, calibration_size=150, random_state=0
+    )
+    fitted.fit(X)
     assert len(fitted.estimator_.tree_.data) == 50
     assert fitted.null_scores_.min() > 0  # a trained row would have a huge density
 

@@ -18,7 +18,7 @@ def close_figures():
 
 
 def test_curves(rng):
-    comparison = DetectorComparison([GLRT(), ACE()], n_trials=200).fit(
+    comparison = DetectorComparison([GLRT(), ACE()], n_trials=200, random_state=0).fit(
         noise(rng, 12, 4), signal_subspace=np.ones(4)
     )
     display = plotting.PdDisplay.from_estimator(comparison, [15, 5, 10], cos2=[1, 0.5])

@@ -59,7 +59,8 @@ class LearnedDetector(BaseDetector):
     --------
     >>> from skdetect.datasets import Scenario
     >>> scene = Scenario(8, signal_rank=2, interference_rank=4)
-    >>> detector = LearnedDetector(None, scene.signal_subspace, scene.interference_subspace)
+    >>> H, J = scene.signal_subspace, scene.interference_subspace
+    >>> detector = LearnedDetector(None, H, J, random_state=0)
     >>> detector.fit(scene.sample_secondary(12, random_state=0)).threshold_method_
     'simulation'
     """
