@@ -70,7 +70,8 @@ class _Batch:
             return self._tail(rule.tau_at(self.eta, m2), m2, np.arange(len(m2)))
         self.start, end = rule.live_interval(self.eta)
         self.width = end - self.start
-        live = integrate(self._integrand, self._edges(floor), floor)
+        rough = _rough_marks(self.formula) if rule.boundary is None else np.empty(0)
+        live = integrate(self._integrand, self._edges(floor, rough), floor)
         return live + self._decided(end)
 
     def _tail(self, tau: Array, m2: Array, rows: Array) -> Array:
@@ -108,7 +109,7 @@ class _Batch:
             total[rows] += mass * ((tau < 1) != self.complement)
         return total
 
-    def _edges(self, floor: Array) -> Array:
+    def _edges(self, floor: Array, rough: Array) -> Array:
         """Return first panels in ``u`` that follow the density of m2 and approach each kink."""
         law = self.law
         marks = _central_marks(law.c, law.a + law.b)[None, :]
@@ -130,9 +131,9 @@ class _Batch:
             marks[rows, inner] * (1 - share) + marks[rows, inner + side] * share
             for inner, side in ((half - outer, -1), (half + outer - 1, 1))
         )
-        if self.formula.rule().boundary is None:
-            marks = np.hstack([marks, np.tile(_rough_marks(self.formula), (len(depth), 1))])
-        marks = np.sort(np.clip(marks, first[:, None], last[:, None]), axis=1)
+        if rough.size:
+            marks = np.sort(np.hstack([marks, np.tile(rough, (len(depth), 1))]), axis=1)
+        marks = np.clip(marks, first[:, None], last[:, None])
 
         start, width = self.start[:, None], self.width[:, None]
         with np.errstate(all="ignore"):
