@@ -33,6 +33,15 @@ def warn_if_rounded(wanted: Array, reached: Array) -> bool:
     return True
 
 
+def _checked_thresholds(formula: Formula, log_odds: Array) -> Array:
+    """Solve once for each distinct rate, and check the thresholds that may have rounded."""
+    distinct, inverse = np.unique(log_odds, return_inverse=True)
+    eta, rule = null_threshold(formula, distinct), formula.rule()
+    if rule.boundary is None or (rule.unbounded and (eta > 1 - 1e-12).any()):
+        warn_if_rounded(expit(-distinct), null_pfa(formula, eta))
+    return eta[inverse]
+
+
 class ExactPerformance(Performance):
     """The performance of one fixed rule."""
 
@@ -45,12 +54,7 @@ class ExactPerformance(Performance):
         return f"<exact performance: {law.field} data, r={law.r}, d={law.d}, L={law.L}>"
 
     def _threshold(self, log_odds: Array, sinr: Array | None) -> Array:
-        distinct, inverse = np.unique(log_odds, return_inverse=True)
-        eta = null_threshold(self._formula, distinct)
-        rule = self._formula.rule()
-        if rule.boundary is None or (rule.unbounded and (eta > 1 - 1e-12).any()):
-            warn_if_rounded(expit(-distinct), null_pfa(self._formula, eta))
-        return eta[inverse]
+        return _checked_thresholds(self._formula, log_odds)
 
     def _pfa(self, threshold: Array, sinr: Array | None) -> Array:
         if len(threshold) < _TABLE_FROM:
@@ -90,14 +94,11 @@ class ExactPerformance(Performance):
 
     def _operating_points(self, pfa: Array) -> Callable[[Array, Array], tuple[Formula, Array]]:
         """Return a function of ``(sinr, rows)`` that gives the rule and its thresholds."""
-        formula, rule = self._formula, self._formula.rule()
-        if rule.unbounded is not None:
-            formula = Formula(rule.unbounded, formula.law)
-        rates, inverse = np.unique(pfa, return_inverse=True)
-        eta = null_threshold(formula, -logit(rates))
-        if rule.boundary is None:
-            warn_if_rounded(rates, null_pfa(formula, eta))
-        return lambda sinr, rows: (formula, eta[inverse[rows]])
+        formula = self._formula
+        if unbounded := formula.rule().unbounded:
+            formula = Formula(unbounded, formula.law)
+        eta = _checked_thresholds(formula, -logit(pfa))
+        return lambda sinr, rows: (formula, eta[rows])
 
 
 class ClairvoyantPerformance(ExactPerformance):
