@@ -166,6 +166,11 @@ def to_field(array: Array, field: str) -> Array:
     return np.asarray(array, dtype=dtype_of(field))
 
 
+def to_own_field(array: Array) -> Array:
+    """Return ``array`` in double precision: complex only if a value is truly complex."""
+    return to_field(array, "complex" if has_imaginary_part(array) else "real")
+
+
 def covariance_gains(covariance: Array) -> Array:
     """Return the gains that give every channel unit power."""
     return np.abs(np.diag(covariance)) ** -0.5
@@ -177,7 +182,7 @@ def check_covariance(covariance: Any, name: str = "covariance") -> tuple[Array, 
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"{name} must be a square matrix; got shape {matrix.shape}.")
     check_finite(matrix, name)
-    matrix = to_field(matrix, "complex" if has_imaginary_part(matrix) else "real")
+    matrix = to_own_field(matrix)
     size = np.sqrt(np.abs(np.diag(matrix)))
     if (np.abs(matrix - matrix.conj().T) > 1e-6 * np.outer(size, size)).any():
         raise ValueError(f"{name} must be Hermitian, as Z.T @ Z.conj() / K is.")

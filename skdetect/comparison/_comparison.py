@@ -17,8 +17,7 @@ from .._validation._arrays import (
     check_finite,
     check_snapshots,
     frame_or_array,
-    has_imaginary_part,
-    to_field,
+    to_own_field,
 )
 from .._validation._labels import check_labels
 from .._validation._parameters import (
@@ -157,8 +156,7 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
             name: fit_member(each, rows, is_target, given, pfa, K, seed) for name, each in pairs
         }
 
-        Z = data[~is_target]
-        Z = to_field(Z, "complex" if has_imaginary_part(Z) else "real")
+        Z = to_own_field(data[~is_target])
         detectors = (Member(*pair).detector for pair in fitted.items())
         centred = all(each is None or each.assume_centered for each in detectors)
         location = None if centred else Z.mean(axis=0)
