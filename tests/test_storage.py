@@ -6,7 +6,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 
 from skdetect import GLRT
 from skdetect._validation._state import FORMAT_VERSION
@@ -43,6 +43,20 @@ def test_round_trip(name, tmp_path):
     assert_array_equal(named.statistic(frame), GLRT().fit(frame).statistic(frame))
 
 
+def rounding_slack(estimator, X):
+    """Return how far rounding may move each output, beyond a relative error.
+
+    A row that is itself a held-out score ties with it, and the last bit then decides its rank.
+    """
+    if not hasattr(estimator, "null_scores_"):
+        return 0.0
+    held = estimator.null_scores_
+    ties = np.isclose(estimator.statistic(X)[:, None], held, rtol=1e-9, atol=0)
+    at_threshold = ties[:, held == estimator.threshold_].any(axis=1)
+    margin = np.full(len(X), 1e-9 * abs(estimator.threshold_))
+    return np.r_[margin, at_threshold, ties.sum(axis=1) / (len(held) + 1), 0]
+
+
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 @pytest.mark.parametrize("name", ["pickle", "skops"])
 def test_every_released_format(name, version):
@@ -50,9 +64,9 @@ def test_every_released_format(name, version):
     current = fitted_estimators(with_others=False)[0]
     for key, estimator in record["estimators"].items():
         assert vars(estimator).keys() == vars(current[key]).keys()
-        assert_allclose(
-            outputs(estimator, record["X"]), record["outputs"][key], rtol=1e-7, err_msg=key
-        )
+        found, stored = outputs(estimator, record["X"]), record["outputs"][key]
+        slack = rounding_slack(estimator, record["X"])
+        assert (np.abs(found - stored) <= 1e-7 * np.abs(stored) + slack).all(), key
 
 
 def test_a_newer_format_is_refused():
