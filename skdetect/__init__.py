@@ -1,7 +1,7 @@
 """Adaptive detectors with a guaranteed false-alarm rate, as scikit-learn estimators."""
 
 from . import covariance, datasets, exceptions, metrics, plotting, steering, theory
-from ._validation._complex import as_complex
+from ._files import as_complex
 from .comparison import DetectorComparison
 from .datasets import Scenario
 from .detectors import (

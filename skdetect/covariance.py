@@ -10,10 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._typing import Array
-from ._validation._arrays import check_finite, check_snapshots, field_of, to_field
-from ._validation._labels import check_real_labels
-from ._validation._parameters import check_number
-from ._validation._state import Estimator
+from ._validation import (
+    Estimator,
+    check_finite,
+    check_number,
+    check_real_labels,
+    field_of,
+    read_snapshots,
+    to_field,
+)
 
 __all__ = ["DiagonalLoading", "Shrinkage"]
 
@@ -29,11 +34,11 @@ class _Regularised(Estimator):
         y : None
             Ignored.
         """
-        Z = check_snapshots(X)
-        check_finite(Z)
+        data = read_snapshots(X)
+        check_finite(data.values)
         check_real_labels(y)
-        Z = to_field(Z, field_of(Z))
-        self._commit(X, {"covariance_": self._estimate(Z)})
+        Z = to_field(data.values, field_of(data.values))
+        self._commit(data, {"covariance_": self._estimate(Z)})
         return self
 
     def _estimate(self, Z: Array) -> Array:

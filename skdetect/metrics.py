@@ -4,17 +4,16 @@ The intervals are Clopper and Pearson's, and take the rows as independent. They 
 detector at hand: its nominal Pfa is an average over training sets, and may lie outside them.
 """
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.metrics import make_scorer
 
-from ._binomial import binomial_interval
+from ._numerics import binomial_interval
 from ._typing import Array
-from ._validation._labels import check_labels
-from ._validation._parameters import check_probability, check_reals
+from ._validation import check_labels, check_probability, check_reals
+from ._warn import warn
 from .exceptions import CalibrationWarning
 
 __all__ = [
@@ -141,11 +140,10 @@ def neyman_pearson_score(
         level = 2 * check_probability(confidence, "confidence") - 1
         least, rate = binomial_interval([0, alarms.sum()], len(alarms), level)[1]
     if least > pfa * (1 + 1e-12):
-        warnings.warn(
+        warn(
             f"{len(alarms)} target-free rows cannot show that a setting keeps to pfa={pfa:g}; the "
             f"least they can show is {least:.2g}. Add rows, use fewer folds or raise pfa.",
             CalibrationWarning,
-            stacklevel=2,
         )
     return float(_rows(called, is_target, True).mean() if rate <= pfa else pfa - rate)
 

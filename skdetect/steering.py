@@ -12,10 +12,16 @@ subspace; transpose it to get a ``bank`` for :func:`skdetect.scan`.
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._numerics import unit_columns
 from ._typing import Array
-from ._validation._arrays import as_numeric, check_finite
-from ._validation._parameters import check_count, check_number, check_probability, check_reals
-from ._validation._subspaces import unit_columns
+from ._validation import (
+    check_count,
+    check_finite,
+    check_number,
+    check_probability,
+    check_reals,
+    read,
+)
 
 __all__ = [
     "angle_sector",
@@ -162,7 +168,7 @@ def covering_subspace(
     ndarray of shape (n_channels, rank)
         The basis.
     """
-    columns = as_numeric(vectors, "vectors")
+    columns = read(vectors, "vectors").values
     if columns.ndim != 2:
         raise ValueError(f"vectors must have shape (n_channels, n_vectors); got {columns.shape}.")
     check_finite(columns, "vectors")

@@ -4,7 +4,7 @@ import mpmath as mp
 import numpy as np
 from scipy import stats
 
-from skdetect.theory._special import noncentral_sf
+from skdetect._numerics import noncentral_sf
 
 
 def tau_tail(x, a, b, mean):

@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn.linear_model import LogisticRegression
 
 import skdetect
-from skdetect._validation._state import FORMAT_VERSION
+from skdetect._validation import FORMAT_VERSION
 from skdetect.covariance import DiagonalLoading, Shrinkage
 
 from .support import NAMES, make

@@ -2,6 +2,7 @@
 
 import ast
 import importlib
+import pkgutil
 import re
 from pathlib import Path
 
@@ -11,43 +12,43 @@ import skdetect
 
 PACKAGE = Path(skdetect.__file__).parent
 LAYERS = [
-    {
-        "_typing",
-        "_optional",
-        "_binomial",
-        "exceptions",
-        "_validation",
-        "steering",
-        "covariance",
-        "datasets",
-    },
-    {"_geometry", "theory"},
-    {"detectors"},
-    {"comparison", "learning", "sliding", "diagnostics", "metrics", "plotting"},
+    {"_typing", "_optional", "_warn", "exceptions", "_numerics"},
+    {"_validation"},
+    {"steering", "covariance", "_geometry", "theory"},
+    {"_models", "datasets"},
+    {"_survey"},
+    {"_files", "detectors", "metrics"},
+    {"learning", "sliding"},
+    {"comparison", "diagnostics"},
+    {"plotting"},
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
 
 
 def imports(path):
-    return [
-        node
-        for node in ast.walk(ast.parse(path.read_text("utf-8")))
-        if isinstance(node, ast.ImportFrom)
-    ]
+    nodes = ast.walk(ast.parse(path.read_text("utf-8")))
+    return [node for node in nodes if isinstance(node, ast.ImportFrom)]
+
+
+def test_every_part_has_a_layer():
+    assert {each.name for each in pkgutil.iter_modules(skdetect.__path__)} == set(LEVEL)
 
 
 @pytest.mark.parametrize("part", sorted(LEVEL))
-def test_imports_point_downwards_and_use_only_public_scikit_learn(part):
-    files = [*PACKAGE.glob(f"{part}.py"), *PACKAGE.glob(f"{part}/*.py")]
-    assert files
-    for path in files:
+def test_imports_point_downwards_and_packages_meet_at_init(part):
+    for path in [*PACKAGE.glob(f"{part}.py"), *PACKAGE.glob(f"{part}/**/*.py")]:
         for node in imports(path):
-            if node.level == len(path.relative_to(PACKAGE).parts):
-                other = node.module.split(".")[0]
-                assert LEVEL[other] <= LEVEL[part], (path.name, other)
-                assert {part, other} != {"_geometry", "theory"}, path.name
+            if node.level == len(path.relative_to(PACKAGE).parts) and node.module:
+                assert "." not in node.module, (path.name, node.module)
+                assert LEVEL[node.module] < max(LEVEL[part], 1), (path.name, node.module)
             elif node.level == 0 and node.module.startswith("sklearn"):
                 assert "._" not in f"{node.module}." + ".".join(each.name for each in node.names)
+
+
+def test_only_the_door_asks_what_a_container_is():
+    asks = re.compile(r'hasattr\(\w+, "(columns|iloc|dims|coords|chunks)"|pd\.DataFrame\):')
+    files = [path.name for path in PACKAGE.rglob("*.py") if asks.search(path.read_text("utf-8"))]
+    assert set(files) <= {"_containers.py", "_complex.py"}
 
 
 def test_every_export_is_on_the_api_page():

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from skdetect import GLRT
-from skdetect._validation._state import FORMAT_VERSION
+from skdetect._validation import FORMAT_VERSION
 
 from .stored import FOLDER, fitted_estimators, outputs
 

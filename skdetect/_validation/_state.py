@@ -2,11 +2,13 @@
 
 from typing import Any
 
+import pandas as pd
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._typing import Array
-from ._arrays import channel_labels, check_snapshots
+from ._containers import Data
+from ._numbers import read_snapshots
 
 FORMAT_VERSION = 1
 
@@ -14,24 +16,24 @@ FORMAT_VERSION = 1
 class Estimator(BaseEstimator):
     """The base of every estimator in the package."""
 
-    def _commit(self, X: Any, state: dict[str, Any]) -> None:
+    def _commit(self, data: Data, state: dict[str, Any]) -> None:
         """Finish a fit. Nothing is set before this, so a failed fit changes nothing."""
-        validate_data(self, _table(X), skip_check_array=True, reset=True)
-        self._channel_order = _order(X)
+        validate_data(self, _features(data), skip_check_array=True, reset=True)
+        self._channel_order = _order(data)
         for name, value in state.items():
             setattr(self, name, value)
 
-    def _check_test_data(self, X: Any) -> Array:
-        """Check ``X`` against the fit: its width, and its column names if it has any."""
+    def _read_test_data(self, X: Any) -> Data:
+        """Open ``X`` and check it against the fit: its width, and its labels if it has any."""
         check_is_fitted(self)
-        array = check_snapshots(X)
-        validate_data(self, _table(X, array), skip_check_array=True, reset=False)
-        self._check_channel_order(X)
-        return array
+        data = read_snapshots(X)
+        validate_data(self, _features(data), skip_check_array=True, reset=False)
+        self._check_channel_order(data)
+        return data
 
-    def _check_channel_order(self, X: Any) -> None:
+    def _check_channel_order(self, data: Data) -> None:
         """Catch the reordered labels that scikit-learn ignores: numbers, and an xarray's."""
-        fitted, given = getattr(self, "_channel_order", None), _order(X)
+        fitted, given = getattr(self, "_channel_order", None), _order(data)
         if fitted and given and fitted != given and sorted(fitted) == sorted(given):
             raise ValueError(
                 "The channels must be in the same order as they were in fit, where they began "
@@ -56,13 +58,10 @@ class Estimator(BaseEstimator):
         super().__setstate__(state)
 
 
-def _order(X: Any) -> list[str] | None:
-    labels = channel_labels(X)
-    return None if labels is None else [str(label) for label in labels]
+def _order(data: Data) -> list[str] | None:
+    return None if data.channels is None else [str(label) for label in data.channels]
 
 
-def _table(X: Any, array: Array | None = None) -> Any:
-    """Return ``X`` if it has column names for scikit-learn to check, else its plain array."""
-    if hasattr(X, "columns"):
-        return X
-    return check_snapshots(X) if array is None else array
+def _features(data: Data) -> Any:
+    """Return something from which scikit-learn reads the number of channels, and their names."""
+    return pd.DataFrame(data.values[:0], columns=data.channels) if data.is_table else data.values

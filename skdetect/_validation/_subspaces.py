@@ -1,13 +1,15 @@
-"""Users' subspaces as full-rank column bases."""
+"""Users' subspaces as full-rank column bases, and their covariance matrices."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._numerics import unit_columns
 from .._typing import Array
-from ._arrays import as_numeric, check_finite, dtype_of, has_imaginary_part, precision_of
+from ._alignment import align_to_channels
+from ._fields import dtype_of, has_imaginary_part, to_own_field
+from ._numbers import check_finite, read
 
 
 def check_subspaces(
@@ -16,7 +18,7 @@ def check_subspaces(
     n_channels: int,
     field: str,
     gains: Array | None = None,
-    channel_names: Sequence[Any] | None = None,
+    channels: pd.Index | None = None,
 ) -> tuple[Array | None, Array]:
     """Return bases ``H`` and ``J`` with independent columns. ``J`` may have none.
 
@@ -28,14 +30,14 @@ def check_subspaces(
     J: Array = np.zeros((n_channels, 0), dtype_of(field))
     if interference is not None:
         name = "interference_subspace"
-        J, tolerance = _check_basis(interference, name, n_channels, field, units, channel_names)
+        J, tolerance = _check_basis(interference, name, n_channels, field, units, channels)
     if J.shape[1] == n_channels:
         raise ValueError(
             f"interference_subspace fills all {n_channels} channels and leaves no room for a "
             "signal. Give it fewer columns."
         )
     if signal is not None:
-        H, own = _check_basis(signal, "signal_subspace", n_channels, field, units, channel_names)
+        H, own = _check_basis(signal, "signal_subspace", n_channels, field, units, channels)
         if not H.shape[1]:
             raise ValueError("signal_subspace has no columns. Pass None for the whole space.")
         if not _independent(np.hstack([J, H]), units, max(tolerance, own)):
@@ -53,9 +55,10 @@ def _check_basis(
     n_channels: int,
     field: str,
     units: list[Array],
-    channel_names: Sequence[Any] | None,
+    channels: pd.Index | None,
 ) -> tuple[Array, float]:
-    array = as_numeric(align_to_channels(basis, channel_names), name)
+    data = read(basis, name)
+    array = align_to_channels(data, channels)
     given = array.shape
     if array.ndim == 1 or given == (1, n_channels):
         array = array.reshape(-1, 1)
@@ -70,7 +73,7 @@ def _check_basis(
             f"{name} must have shape (n_channels, rank) = ({n_channels}, rank); got {given}. {hint}"
         )
     check_finite(array, name)
-    tolerance = 5 * precision_of(array)
+    tolerance = 5 * data.precision
     array = np.array(array, dtype=complex)
     if not _independent(array, units, tolerance):
         raise ValueError(
@@ -78,18 +81,6 @@ def _check_basis(
             "Remove zero or repeated columns, or pass scipy.linalg.orth of it."
         )
     return (array if field == "complex" else _real_basis(array, name, tolerance)), tolerance
-
-
-def align_to_channels(basis: Any, channel_names: Sequence[Any] | None) -> Any:
-    """Put a basis that is labelled by channel into the data's order."""
-    if channel_names is None or not isinstance(basis, pd.Series | pd.DataFrame):
-        return basis
-    for labelled in (basis, basis.T):
-        labels = labelled.index
-        named = not isinstance(labels, pd.RangeIndex) and labels.is_unique
-        if named and len(labels) == len(channel_names) and set(labels) == set(channel_names):
-            return labelled.loc[list(channel_names)]
-    return basis
 
 
 def _real_basis(basis: Array, name: str, tolerance: float) -> Array:
@@ -107,13 +98,6 @@ def _real_basis(basis: Array, name: str, tolerance: float) -> Array:
     return turned.real.copy()
 
 
-def unit_columns(basis: Array) -> Array:
-    """Scale each column to unit length, without overflow. A zero column stays zero."""
-    peaks = np.abs(basis).max(axis=0, initial=0)
-    scaled = basis / np.where(peaks > 0, peaks, 1)
-    return scaled / np.maximum(np.linalg.norm(scaled, axis=0), 1)
-
-
 def _independent(basis: Array, units: list[Array], tolerance: float) -> bool:
     if basis.shape[1] > len(basis):
         return False
@@ -123,12 +107,25 @@ def _independent(basis: Array, units: list[Array], tolerance: float) -> bool:
     )
 
 
-def split_space(H: Array | None, J: Array) -> tuple[Array, Array, Array]:
-    """Return orthonormal bases of the interference, of the signal beside it, and of the rest."""
-    known = unit_columns(J if H is None else np.hstack([J, H]))
-    # Householder QR keeps the digits of small rows only if the large rows come first.
-    order = np.argsort(-np.abs(known).max(axis=1, initial=0), kind="stable")
-    Q = np.empty((len(J), len(J)), known.dtype)
-    Q[order] = np.linalg.qr(known[order], mode="complete")[0]
-    t, m = J.shape[1], len(J) if H is None else known.shape[1]
-    return Q[:, :t], Q[:, t:m], Q[:, m:]
+def covariance_gains(covariance: Array) -> Array:
+    """Return the gains that give every channel unit power."""
+    return np.abs(np.diag(covariance)) ** -0.5
+
+
+def check_covariance(covariance: Any, name: str = "covariance") -> tuple[Array, Array]:
+    """Return a Hermitian positive definite matrix and its lower Cholesky factor."""
+    matrix = read(covariance, name).values
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(f"{name} must be a square matrix; got shape {matrix.shape}.")
+    check_finite(matrix, name)
+    matrix = to_own_field(matrix)
+    size = np.sqrt(np.abs(np.diag(matrix)))
+    if (np.abs(matrix - matrix.conj().T) > 1e-6 * np.outer(size, size)).any():
+        raise ValueError(f"{name} must be Hermitian, as Z.T @ Z.conj() / K is.")
+    matrix = (matrix + matrix.conj().T) / 2
+    try:
+        return matrix, np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError as error:
+        raise ValueError(
+            f"{name} must be positive definite. Add the receiver noise to its diagonal."
+        ) from error

@@ -1,6 +1,5 @@
 """The comparison meta-estimator."""
 
-import warnings
 from itertools import product
 from typing import Any, ClassVar, Self
 
@@ -12,25 +11,23 @@ from sklearn.utils import ClassifierTags, Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._typing import Array, Seed
-from .._validation._arrays import (
-    channel_labels,
-    check_finite,
-    check_snapshots,
-    frame_or_array,
-    to_own_field,
-)
-from .._validation._labels import check_labels
-from .._validation._parameters import (
+from .._validation import (
+    align_to_channels,
     as_generator,
     check_cos2,
     check_count,
+    check_finite,
+    check_labels,
     check_probabilities,
     check_probability,
     check_reals,
+    read_snapshots,
     swerling_shape,
+    to_own_field,
+    unpack,
 )
-from .._validation._subspaces import align_to_channels
-from ..datasets._scenario import Scenario
+from .._warn import warn
+from ..datasets import Scenario
 from ..exceptions import DataWarning
 from ._curves import Request, curve_table
 from ._labelled import roc_table, summary_row
@@ -141,9 +138,9 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
         interference_subspace: ArrayLike | None = None,
     ) -> Self:
         """Fit a copy of every detector; the arguments are those of a detector's ``fit``."""
-        pairs, data = self._checked_pairs(), check_snapshots(X)
-        check_finite(data)
-        classes, is_target = check_labels(y, len(data))
+        pairs, data = self._checked_pairs(), read_snapshots(X)
+        check_finite(data.values)
+        classes, is_target = check_labels(y, len(data.values))
         pfa = None if self.pfa is None else check_probability(self.pfa, "pfa")
         K = None if self.n_secondary is None else check_count(self.n_secondary, "n_secondary", 1)
         if K and np.sum(~is_target) < K:
@@ -151,24 +148,24 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
                 f"n_secondary={K}, but only {np.sum(~is_target)} rows are target-free."
             )
         given = {"signal_subspace": signal_subspace, "interference_subspace": interference_subspace}
-        rows, seed = frame_or_array(X, data), self._runner().entropy % 2**32
+        seed = self._runner().entropy % 2**32
         fitted = {
-            name: fit_member(each, rows, is_target, given, pfa, K, seed) for name, each in pairs
+            name: fit_member(each, data, is_target, given, pfa, K, seed) for name, each in pairs
         }
 
-        Z = to_own_field(data[~is_target])
+        Z = to_own_field(data.values[~is_target])
         detectors = (Member(*pair).detector for pair in fitted.items())
         centred = all(each is None or each.assume_centered for each in detectors)
         location = None if centred else Z.mean(axis=0)
         Z = Z if location is None else Z - location
         subspaces = (
-            None if each is None else np.array(align_to_channels(each, channel_labels(X)))
+            None if each is None else np.array(align_to_channels(unpack(each), data.channels))
             for each in given.values()
         )
         with np.errstate(over="ignore", invalid="ignore"):
             covariance = Z.T @ Z.conj() / (len(Z) - (not centred))
         state = {"detectors_": fitted, "classes_": classes, "covariance_": covariance}
-        self._commit(X, state | {"_location": location, "_given_subspaces": tuple(subspaces)})
+        self._commit(data, state | {"_location": location, "_given_subspaces": tuple(subspaces)})
         return self
 
     def pd_vs_sinr(
@@ -311,19 +308,18 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
         return plan(members, method, scenario, bool(targets[:, 1].min() < 1))
 
     def _labelled(self, X: ArrayLike, y: ArrayLike) -> tuple[list[Member], Any, Array]:
-        data = self._check_test_data(X)
-        members = [each for each in self._members() if each.law != "clairvoyant"]
+        data = self._read_test_data(X)
+        members = [each for each in self._members() if each.scores]
         if not members:
             self.detectors_[next(iter(self.detectors_))].statistic(X)  # raises, and says why
         if len(members) < len(self.detectors_):
-            warnings.warn(
+            warn(
                 "MPID(sinr_db=None) is a bound that cannot score data, and is left out. Use "
                 "MPID(sinr_db=...) to include it.",
                 DataWarning,
-                stacklevel=3,
             )
-        is_target = check_labels(y, len(data), self.classes_)[1]
-        return members, frame_or_array(X, data), is_target
+        is_target = check_labels(y, len(data.values), self.classes_)[1]
+        return members, data.rows(), is_target
 
 
 def _grid(swerling: Any, cos2: Any, values: Array) -> Array:

@@ -1,6 +1,5 @@
 """Pd on a grid of targets and false-alarm rates, exact or simulated."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,12 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._binomial import binomial_interval
-from .._geometry._whitening import Frame
+from .._numerics import binomial_interval
 from .._typing import Array
-from .._validation._arrays import covariance_gains
-from ..datasets._scenario import Scenario
-from ..detectors._problem import resolve_covariance
+from .._validation import covariance_gains
+from .._warn import warn
+from ..datasets import Scenario
 from ..exceptions import CalibrationWarning
 from ._members import Member
 from ._trials import Rig, Runner, count_detections, null_scores
@@ -33,9 +31,9 @@ class Request:
 
     @property
     def threshold_method(self) -> str:
-        if not self.own_threshold:
+        if not self.own_threshold or self.member.null is None:
             return "simulation of the scenario"
-        return "simulation" if self.member.law == "simulation" else "exact"
+        return self.member.null.performance().method
 
 
 def curve_table(requests: list[Request], targets: Array, runner: Runner) -> pd.DataFrame:
@@ -69,37 +67,32 @@ def _frame(request: Request, targets: Array, values: tuple[Array, ...]) -> pd.Da
 
 
 def _exact(request: Request, targets: Array) -> tuple[Array, ...]:
-    calibration = request.member.calibration
-    assert calibration is not None
+    null = request.member.null
+    assert null is not None
     swerling, cos2, sinr_db = targets.T[..., None]
-    performance = calibration.performance
+    performance = null.performance()
     value = performance.pd(sinr_db, request.pfa, cos2=cos2, swerling=swerling)
     threshold = performance.threshold(request.pfa, sinr_db=sinr_db)
-    if calibration.law == "clairvoyant":  # against a fluctuating target it has no one threshold
+    if not null.scores:  # against a fluctuating target it has no one threshold
         threshold = np.where(swerling > 0, np.nan, threshold)
     return threshold, value, value, value
 
 
 def _sharing_key(request: Request) -> Any:
     """Detectors with equal keys whiten alike, so one batch of trials serves them all."""
-    detector = request.member.detector
-    if detector is None or not isinstance(detector.covariance, str):
+    if (problem := request.member.problem) is None:
         return request.member.name
-    H, J = detector._subspaces()
-    model = detector.covariance, detector.assume_centered, detector.n_secondary_
-    return id(request.scene), None if H is None else H.tobytes(), J.tobytes(), model
+    H = None if problem.H is None else problem.H.tobytes()
+    return id(request.scene), H, problem.J.tobytes(), problem.sizes, problem.model
 
 
 def _rig(group: list[Request]) -> Rig:
     scene, member = group[0].scene, group[0].member
     assert scene is not None
-    if (detector := member.detector) is None:
+    if (problem := member.problem) is None:
         return Rig(scene, (member.estimator,))
-    gains = covariance_gains(scene.covariance)
-    covariance = resolve_covariance(detector.covariance)
-    frame = Frame.build(*detector._subspaces(), gains, covariance, detector.assume_centered)
-    calibrations = (request.member.calibration for request in group)
-    return Rig(scene, tuple(c.formula for c in calibrations if c), frame, detector.n_secondary_)
+    whitening = problem.whitening(covariance_gains(scene.covariance))
+    return Rig(scene, tuple(r.member.null for r in group), whitening, problem.sizes.n_secondary)
 
 
 def _simulated(
@@ -129,14 +122,14 @@ def _simulated(
 
 
 def _own_thresholds(request: Request, targets: Array) -> Array:
-    calibration = request.member.calibration
-    assert calibration is not None
-    if calibration.law == "clairvoyant" and targets[:, 0].any():
+    null = request.member.null
+    assert null is not None
+    if not null.scores and targets[:, 0].any():
         raise ValueError(
             "The bound for a fluctuating target cannot be simulated. Use method='auto', or "
             "MPID(sinr_db=...)."
         )
-    return calibration.performance.threshold(request.pfa, sinr_db=np.maximum(targets[:, 2:], -1000))
+    return null.performance().threshold(request.pfa, sinr_db=np.maximum(targets[:, 2:], -1000))
 
 
 def _simulated_thresholds(group: list[Request], runner: Runner) -> dict[str, Array]:
@@ -167,11 +160,10 @@ def _simulated_thresholds(group: list[Request], runner: Runner) -> dict[str, Arr
         above = len(scores) - np.searchsorted(scores, levels[:, 0], side="right")
         if (tied := above + 1 < 0.95 * ranks[:, 0]).any():
             request.pfa = np.where(tied, above / total, pfa)
-            warnings.warn(
+            warn(
                 f"The scores of {request.member.name} are tied at its threshold, so it runs at Pfa "
                 f"{request.pfa[tied][0]:.2g}, not {pfa[tied][0]:g}; the pfa column has the rate "
                 "reached. For equal Pfa, use a model with finer scores.",
                 CalibrationWarning,
-                stacklevel=5,
             )
     return thresholds

@@ -7,7 +7,7 @@ import pandas as pd
 from sklearn.metrics import roc_auc_score, roc_curve
 
 from .._typing import Array
-from ..learning._scores import target_score
+from ..learning import target_score
 from ..metrics import measured_pd, measured_pfa
 from ._members import Member
 

@@ -9,17 +9,17 @@ from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
+from .._models import Problem
 from .._typing import Array
-from .._validation._arrays import take_rows
-from ..detectors._base import BaseDetector
-from ..detectors._calibration import Calibration
-from ..learning._calibrated import PfaCalibrated
-from ..learning._scores import final_estimator
+from .._validation import Data
+from ..detectors import BaseDetector, Blueprint
+from ..learning import PfaCalibrated, final_estimator
+from ..theory import NullLaw
 
 
 def fit_member(
     template: Any,
-    X: Any,
+    data: Data,
     is_target: Array,
     subspaces: dict[str, Any],
     pfa: float | None,
@@ -46,14 +46,14 @@ def fit_member(
 
     null = np.flatnonzero(~is_target)
     if n_secondary is not None and isinstance(owner, BaseDetector):
-        return estimator.fit(take_rows(X, null[:n_secondary]))
+        return estimator.fit(data.rows(null[:n_secondary]))
     if (
         n_secondary is not None
         and isinstance(owner, PfaCalibrated)
         and isinstance(owner.estimator, BaseDetector)
     ):
         owner.set_params(calibration_size=len(null) - n_secondary)
-    return estimator.fit(X, is_target.astype(int))
+    return estimator.fit(data.rows(), is_target.astype(int))
 
 
 @dataclass(frozen=True)
@@ -71,12 +71,25 @@ class Member:
         return inner if isinstance(inner, BaseDetector) else None
 
     @cached_property
-    def calibration(self) -> Calibration | None:
-        return None if self.detector is None else self.detector._calibration()
+    def invariant(self) -> tuple[Problem, NullLaw] | None:
+        """That detector's fitted problem and null law."""
+        if self.detector is None:
+            return None
+        problem, point = Blueprint(self.detector).as_fitted()
+        return problem, point.null
 
     @property
-    def law(self) -> str:
-        return "none" if self.calibration is None else self.calibration.law
+    def problem(self) -> Problem | None:
+        return self.invariant and self.invariant[0]
+
+    @property
+    def null(self) -> NullLaw | None:
+        return self.invariant and self.invariant[1]
+
+    @property
+    def scores(self) -> bool:
+        """False for the bound, which has only curves."""
+        return self.null is None or self.null.scores
 
     @property
     def nominal_pfa(self) -> float:

@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Any, Self
 
-from .._validation._state import Estimator
+from .._validation import Estimator
 
 
 class NamedDetectors(Estimator):

@@ -1,14 +1,13 @@
 """The choice, for each member of a comparison, between its exact law and a simulation."""
 
-import warnings
-
 import numpy as np
 
-from .._validation._parameters import check_option
-from ..datasets._scenario import Scenario
-from ..detectors._base import BaseDetector
+from .._validation import check_option
+from .._warn import warn
+from ..datasets import Scenario
+from ..detectors import BaseDetector
 from ..exceptions import DataWarning
-from ..learning._scores import final_estimator
+from ..learning import final_estimator
 from ._curves import Request
 from ._members import Member
 from ._scenes import FittedScenes, exact_pd_fails, null_law_fails
@@ -23,10 +22,10 @@ def plan(
         scenes.warn_if_several(mismatched)
     requests = []
     for member in members:
-        detector, pfa = member.detector, np.array([member.pfa])
-        reason = None if member.law in ("exact", "clairvoyant") else "it has none"
-        if detector is not None and isinstance(scenes, Scenario):
-            reason = reason or exact_pd_fails(detector, scenes, mismatched)
+        problem, null, pfa = member.problem, member.null, np.array([member.pfa])
+        reason = None if null and null.exact else "it has none"
+        if problem and isinstance(scenes, Scenario):
+            reason = reason or exact_pd_fails(problem, scenes, mismatched)
         if reason is None and method != "simulation":
             requests.append(Request(member, pfa, None))
             continue
@@ -35,20 +34,17 @@ def plan(
                 f"No exact law of Pd holds for {member.name}: {reason}. Use method='auto'."
             )
         scene = scenes if isinstance(scenes, Scenario) else scenes.of(member)
-        holds = (
-            detector is not None and member.law != "none" and not null_law_fails(detector, scene)
-        )
-        if member.law == "clairvoyant" and not holds:
+        holds = bool(problem and null and null.known and not null_law_fails(problem, scene))
+        if not (member.scores or holds):
             raise ValueError(
                 f"{member.name} is no bound here: {reason}. Drop it, or use MPID(sinr_db=...)."
             )
-        if detector is None and isinstance(final_estimator(member.estimator), BaseDetector):
-            warnings.warn(
+        if problem is None and isinstance(final_estimator(member.estimator), BaseDetector):
+            warn(
                 f"{member.name} holds a detector inside a pipeline or search, which a simulation "
                 "cannot retrain. Its curves are for this one training set, and can beat the bound. "
                 "For the average over training sets, pass the detector itself.",
                 DataWarning,
-                stacklevel=4,
             )
         requests.append(Request(member, pfa, scene, holds))
     return requests

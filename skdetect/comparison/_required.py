@@ -7,11 +7,7 @@ import pandas as pd
 from scipy.special import logit
 
 from .._typing import Array
-from ..detectors._base import BaseDetector
-from ..theory._exact import ClairvoyantPerformance
-from ..theory._law import Sizes
-from ..theory._likelihood import likelihood_rule
-from ..theory._rule import Formula
+from ..theory import ClairvoyantNull, RuleRecipe, Sizes, likelihood_rule
 from ._curves import Request, curve_table
 from ._members import Member
 from ._trials import Runner
@@ -26,22 +22,22 @@ def required_table(requests: list[Request], wanted: Array, runner: Runner) -> pd
     kinds = np.unique(wanted[:, :2], axis=0)
     targets = np.array([(*kind, sinr_db) for kind in kinds for sinr_db in _GRID_DB])
     curves = curve_table(simulated, targets, runner) if simulated else pd.DataFrame()
-    first = next((r.member.detector for r in requests if r.member.detector is not None), None)
+    first = next((r.member.problem for r in requests if r.member.problem), None)
     frames, bounds = [], cache(partial(_bound, goal=goal, swerling=swerling))
     for request in requests:
-        member, calibration = request.member, request.member.calibration
+        member, null = request.member, request.member.null
         frame = pd.DataFrame({"detector": member.name, "pfa": member.pfa, "pd": goal})
-        if request.scene is None and calibration is not None:
-            needed = calibration.performance.required_sinr(
+        if request.scene is None and null is not None:
+            needed = null.performance().required_sinr(
                 goal, member.pfa, cos2=cos2, swerling=swerling
             )
             limits = np.repeat(needed[:, None], 3, axis=1)
         else:
             frame["pfa"] = curves.pfa[curves.detector == member.name].iloc[0]
             limits = np.array([_read_off(curves, member, *row) for row in wanted])
-        detector = first if member.detector is None else member.detector
+        problem = member.problem or first
         reached = frame["pfa"].iloc[0]  # below the member's own if its scores are tied
-        bound = np.nan if detector is None or not reached else bounds(_sizes(detector), reached)
+        bound = np.nan if problem is None or not reached else bounds(problem.sizes, reached)
         with np.errstate(invalid="ignore"):
             frame["sinr_db"], frame["loss_db"] = limits[:, 0], limits[:, 0] - bound
         if simulated:
@@ -51,18 +47,12 @@ def required_table(requests: list[Request], wanted: Array, runner: Runner) -> pd
     return pd.concat(frames, ignore_index=True)
 
 
-def _sizes(detector: BaseDetector) -> Sizes:
-    N, t = detector.interference_subspace_.shape
-    K, r = detector.n_secondary_, detector.signal_rank_
-    return Sizes(N, K, r, t, detector.field_, detector.location_ is None)
-
-
 def _bound(sizes: Sizes, pfa: float, goal: Array, swerling: Array) -> Array:
     """Return what the clairvoyant MPID needs for a matched signal; NaN where it does not exist."""
     if sizes.dof < sizes.n_free:
         return np.full(goal.shape, np.nan)
-    bound = ClairvoyantPerformance(Formula(likelihood_rule, sizes.law(), (None,)), pfa)
-    return bound.required_sinr(goal, swerling=swerling)
+    bound = ClairvoyantNull(RuleRecipe(likelihood_rule, sizes.law(), (None,)))
+    return bound.performance(pfa).required_sinr(goal, swerling=swerling)
 
 
 def _read_off(

@@ -1,15 +1,15 @@
 """The scenario that a fit describes, and whether a detector's law holds in a scenario."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
+from .._models import Problem
+from .._numerics import split_space, unit_columns
 from .._typing import Array
-from .._validation._arrays import field_of
-from .._validation._subspaces import check_subspaces, split_space, unit_columns
-from ..datasets._scenario import Scenario
-from ..detectors._base import BaseDetector
+from .._validation import check_subspaces, field_of
+from .._warn import warn
+from ..datasets import Scenario
 from ..exceptions import DataWarning
 from ._members import Member
 
@@ -21,37 +21,34 @@ class FittedScenes:
         self, covariance: Array, mean: Array | None, given: tuple[Any, Any], members: list[Member]
     ) -> None:
         self._covariance, self._mean, self._given = covariance, mean, given
-        detectors = [each.detector for each in members if each.detector is not None]
-        self._detectors = sorted(detectors, key=lambda each: each.signal_rank_)
+        self._invariant = [(each.problem, each.detector) for each in members if each.problem]
+        self._invariant.sort(key=lambda pair: pair[0].sizes.signal_rank)
         self._built: dict[Any, Scenario] = {}
 
     def warn_if_several(self, mismatched: bool) -> None:
         """Warn unless the narrowest detector's scene fits every other detector's subspaces."""
-        if self._detectors and any(
-            _subspaces_differ(each._subspaces(), self._detectors[0]._subspaces(), mismatched)
-            for each in self._detectors
-        ):
-            warnings.warn(
+        pairs = [(problem.H, problem.J) for problem, _ in self._invariant]
+        if any(_subspaces_differ(each, pairs[0], mismatched) for each in pairs):
+            warn(
                 "The detectors have different subspaces, so each row is for a target and jammers "
                 "that match its own detector. To compare them in one scene, pass scenario=.",
                 DataWarning,
-                stacklevel=5,
             )
 
     def of(self, member: Member) -> Scenario:
         """Return the member's scene. One with no subspaces takes the narrowest detector's."""
-        detector = next(iter(self._detectors), None) if member.detector is None else member.detector
-        if detector is None:
-            field = field_of(self._covariance)
-            H, J = check_subspaces(*self._given, len(self._covariance), field)
+        own: Any = [(member.problem, member.detector)] if member.problem else self._invariant
+        covariance, (problem, detector) = self._covariance, next(iter(own), (None, None))
+        if problem is None:
+            H, J = check_subspaces(*self._given, len(covariance), field_of(covariance))
         else:
-            H, J = detector._subspaces()
-        covariance, key = self._covariance, (None if H is None else H.tobytes(), J.tobytes())
-        if key not in self._built:
-            mirrored = any(each.covariance == "persymmetric" for each in self._detectors)
-            if detector is not None and np.linalg.matrix_rank(covariance) < len(J) - J.shape[1]:
+            H, J = problem.H, problem.J
+        if (key := (None if H is None else H.tobytes(), J.tobytes())) not in self._built:
+            if problem and detector and np.linalg.matrix_rank(covariance) < problem.sizes.n_free:
                 covariance = detector.covariance_
-            self._built[key] = _gaussian_scene(covariance, self._mean, H, J, mirrored)
+            for each, _ in self._invariant:
+                covariance = each.model.nearest(covariance)
+            self._built[key] = _gaussian_scene(covariance, self._mean, H, J)
         return self._built[key]
 
 
@@ -65,12 +62,8 @@ def check_scenario(scenario: Scenario, covariance: Array) -> None:
         )
 
 
-def _gaussian_scene(
-    covariance: Array, mean: Array | None, H: Array | None, J: Array, mirrored: bool
-) -> Scenario:
+def _gaussian_scene(covariance: Array, mean: Array | None, H: Array | None, J: Array) -> Scenario:
     """Return the Gaussian scene of a fit, with the jammer 30 dB above its weakest eigenvalue."""
-    if mirrored:
-        covariance = (covariance + covariance[::-1, ::-1].conj()) / 2
     size = np.sqrt(np.abs(np.diag(covariance)))
     size = np.where(size > 0, size, size.max())
     jammed, free, _ = split_space(None, J / size[:, None])
@@ -94,28 +87,28 @@ def _gaussian_scene(
         ) from error
 
 
-def null_law_fails(detector: BaseDetector, scene: Scenario) -> str | None:
+def null_law_fails(problem: Problem, scene: Scenario) -> str | None:
     """Return why the detector's own threshold would not hold its Pfa in the scene, if so."""
-    model: Any = detector.covariance
-    if scene.texture and not (model == "tyler" and detector.assume_centered):
+    centred = problem.sizes.assume_centered
+    if scene.texture and not (problem.model.scale_free and centred):
         return "the scenario's clutter is not Gaussian"
-    if scene.mean is not None and scene.mean.any() and detector.assume_centered:
+    if scene.mean is not None and scene.mean.any() and centred:
         return "the scenario's mean is not zero"
     jammed = scene.inr_db > -np.inf
-    if jammed and not _spans(detector.interference_subspace_, scene.interference_subspace):
+    if jammed and not _spans(problem.J, scene.interference_subspace):
         return "the scenario's jammer lies outside the detector's interference subspace"
     M = scene.covariance
-    if model == "persymmetric" and np.abs(M - M[::-1, ::-1].conj()).max() > 1e-12 * np.abs(M).max():
+    if np.abs(M - problem.model.nearest(M)).max() > 5e-13 * np.abs(M).max():
         return "the scenario's covariance is not persymmetric"
     return None
 
 
-def exact_pd_fails(detector: BaseDetector, scene: Scenario, mismatched: bool) -> str | None:
+def exact_pd_fails(problem: Problem, scene: Scenario, mismatched: bool) -> str | None:
     """Return why the detector's exact curves would not describe the scene, if so."""
-    if reason := null_law_fails(detector, scene):
+    if reason := null_law_fails(problem, scene):
         return reason
     theirs = scene.signal_subspace, scene.interference_subspace
-    if _subspaces_differ(detector._subspaces(), theirs, mismatched):
+    if _subspaces_differ((problem.H, problem.J), theirs, mismatched):
         return "the scenario's subspaces are not the detector's"
     return None
 

@@ -1,7 +1,7 @@
 """Batches of raw trials, each with its own secondary data, run through joblib."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed, effective_n_jobs
 
-from .._geometry._whitening import Frame
+from .._models import Whitening
 from .._optional import with_progress
 from .._typing import Array
-from .._validation._parameters import power_ratio
-from ..datasets._scenario import Scenario
-from ..learning._scores import target_score
-from ..theory._rule import Formula
+from .._validation import power_ratio
+from ..datasets import Scenario
+from ..learning import target_score
 
 _BATCH_VALUES = 2**19  # samples in one batch: 8 MB, complex
 _TASK_BATCHES = 64  # batches for each worker in one call of joblib
@@ -23,44 +22,38 @@ _TASK_BATCHES = 64  # batches for each worker in one call of joblib
 
 @dataclass(frozen=True)
 class Rig:
-    """Scorers that share their draws: formulas on one frame, or one fitted estimator."""
+    """Scorers that share their draws: null laws under one whitening, or one fitted estimator."""
 
     scene: Scenario
     scorers: tuple[Any, ...]
-    frame: Frame | None = None
+    whitening: Whitening | None = None
     n_secondary: int = 0
 
     @property
     def batch_size(self) -> int:
         N = self.scene.n_channels
-        per_trial = N * (self.n_secondary + 2 * N) if self.frame else 4 * N
+        per_trial = N * (self.n_secondary + 2 * N) if self.whitening else 4 * N
         return max(1, _BATCH_VALUES // per_trial)
 
     def prepare(self, size: int, rng: np.random.Generator) -> Callable[[Array, float], list[Array]]:
         """Draw the secondary data, and return a function that scores one snapshot per trial."""
-        frame = self.frame
-        if frame is None:
+        whitening = self.whitening
+        if whitening is None:
             return lambda X, sinr: [_score(each, X) for each in self.scorers]
-        training = frame.train(
+        trained = whitening.train(
             self.scene.sample_secondary((size, self.n_secondary), random_state=rng)
         )
 
         def score(X: Array, sinr: float) -> list[Array]:
-            m1, m2 = (m[:, 0] for m in frame.invariants(training, X[:, None]))
+            m1, m2 = (m[:, 0] for m in whitening.invariants(trained, X[:, None]))
             if np.isnan(m1).any():
                 raise ValueError(
                     "A simulated training set is numerically singular. Lower the scenario's "
                     "clutter power, or raise n_secondary."
                 )
-            return [_matched(formula, sinr).rule().statistic(m1, m2) for formula in self.scorers]
+            return [null.rule(sinr).statistic(m1, m2) for null in self.scorers]
 
         return score
-
-
-def _matched(formula: Formula, sinr: float) -> Formula:
-    """Design the clairvoyant MPID for the SINR at hand; at zero it is its own limit."""
-    clairvoyant = len(formula.parameters) == 1 and formula.parameters[0] is None
-    return replace(formula, parameters=(max(sinr, 1e-100),)) if clairvoyant else formula
 
 
 def _score(estimator: Any, X: Array) -> Array:

@@ -7,24 +7,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular, toeplitz
 
+from .._numerics import split_space
 from .._typing import Array, Seed
-from .._validation._arrays import (
-    as_numeric,
-    check_covariance,
-    check_finite,
-    covariance_gains,
-    to_field,
-)
-from .._validation._parameters import (
+from .._validation import (
     as_generator,
     check_cos2,
     check_count,
+    check_covariance,
+    check_finite,
     check_number,
     check_option,
+    check_subspaces,
+    covariance_gains,
     power_ratio,
+    read,
     swerling_shape,
+    to_field,
 )
-from .._validation._subspaces import check_subspaces, split_space
 from ..steering import doppler_steering
 
 Size = int | tuple[int, ...]
@@ -239,7 +238,7 @@ class Scenario:
         return vectors if self.field == "complex" else vectors.real + vectors.imag
 
     def _check_mean(self, mean: ArrayLike) -> Array:
-        array = as_numeric(mean, "mean")
+        array = read(mean, "mean").values
         if array.shape not in ((), (self.n_channels,)):
             raise ValueError(f"mean must have shape ({self.n_channels},); got {array.shape}.")
         array = np.broadcast_to(array, self.n_channels)

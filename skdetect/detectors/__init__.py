@@ -1,6 +1,9 @@
 """The detectors: one base class, and a formula for each."""
 
+from ._base import BaseDetector
+from ._blueprint import Blueprint
 from ._custom import InvariantDetector
+from ._docs import fill_docstring
 from ._paper import AMF, CMPID, GLRT, LMPID, MPID, EnergyDetector, TwoStepGLRT
 from ._selective import ABORT, ACE, WABORT, Kalson, Rao
 from ._transformer import MaximalInvariant

@@ -9,14 +9,11 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._models import CovarianceModel, resolve_model
 from .._typing import Array
-from .._validation._parameters import check_number, check_option, check_probability
-from ..theory._law import Law, Sizes
-from ..theory._performance import Performance
-from ..theory._rule import Formula, Rule
+from .._validation import check_number, check_option, check_probability, read_snapshots
+from ..theory import InvariantLaw, NullLaw, OperatingPoint, Performance, Rule, RuleRecipe, Sizes
 from ._adaptive import AdaptiveEstimator
-from ._calibration import Calibration, null_table
-from ._problem import REGULARISED, Shape, model_name, resolve_covariance
 from ._sizing import least_secondary
 
 
@@ -30,7 +27,7 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
     threshold_method_: str | None
     pfa_: float | None
     pfa_std_error_: float | None
-    _null_law: str
+    _null_law: str  # the kind's name: stored state is plain strings, numbers and arrays
     _null_table: Array | None
     _law_fields: tuple[Any, ...]
     _rule_arguments: tuple[Any, ...]
@@ -57,11 +54,11 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
         self.response = response
 
     @staticmethod
-    def _rule(law: Law, *arguments: Any) -> Rule:
-        """Return the detector's formula; ``arguments`` are those of `_arguments`."""
+    def _rule(law: InvariantLaw, *arguments: Any) -> Rule:
+        """Return the detector's rule; ``arguments`` are those of `_arguments`."""
         raise NotImplementedError
 
-    def _arguments(self, law: Law) -> tuple[Any, ...]:
+    def _arguments(self, law: InvariantLaw) -> tuple[Any, ...]:
         """Check the detector's own parameters, and return them for `_rule`."""
         return ()
 
@@ -69,11 +66,8 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
         """Tell apart the states of an argument that can change, for the caches' sake."""
         return None
 
-    def _null(self, formula: Formula, shape: Shape) -> tuple[str, Array | None]:
-        """Return the kind of null law, as `Calibration` names it, and its table if it has one."""
-        table = null_table(formula, shape)
-        simulated = "none" if shape.model == REGULARISED else "simulation"
-        return "exact" if shape.model == "sample" else simulated, table
+    def _null(self, recipe: RuleRecipe, sizes: Sizes, model: CovarianceModel) -> NullLaw:
+        return model.null_law(recipe, sizes)
 
     def fit(
         self,
@@ -100,28 +94,26 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
             The fitted detector.
         """
         self._check_operating_point()
-        problem, classes, state = self._learn(X, y, signal_subspace, interference_subspace)
-        calibration = self._calibrate(problem.shape)
-        method = "given" if self.threshold is not None else calibration.law
+        data = read_snapshots(X)
+        problem, classes, state = self._learn(data, y, signal_subspace, interference_subspace)
+        point = self._point_for(problem.sizes, problem.model)
         state |= {
             "classes_": classes,
-            "threshold_": calibration.threshold,
-            "threshold_method_": None if calibration.threshold is None else method,
-            "pfa_": calibration.pfa,
-            "pfa_std_error_": calibration.pfa_std_error,
-            "_null_law": calibration.law,
-            "_null_table": calibration.table,
-            "_law_fields": tuple(vars(calibration.formula.law).values()),
-            "_rule_arguments": calibration.formula.parameters,
+            "threshold_": point.threshold,
+            "threshold_method_": point.method,
+            "pfa_": point.pfa,
+            "pfa_std_error_": point.pfa_std_error,
+            "_null_law": point.null.name,
+            "_null_table": point.null.table,
+            "_law_fields": tuple(vars(point.null.recipe.law).values()),
+            "_rule_arguments": point.null.recipe.parameters,
         }
-        self._commit(X, state)
+        self._commit(data, state)
         return self
 
     def statistic(self, X: ArrayLike) -> Array:
         """Return the invariant statistic of each row of ``X``, whatever ``response`` is."""
-        calibration = self._calibration()
-        calibration.check_can_score()
-        data, rule = self._check_test_data(X), calibration.formula.rule()
+        rule, data = self._fitted_point().null.rule(), self._read_test_data(X).values
         statistic = np.empty(len(data))
         for rows, m1, m2 in self._stream(data):
             statistic[rows] = rule.statistic(m1, m2)
@@ -132,21 +124,21 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
         statistic = self.statistic(X)
         if check_option(self.response, "response", ("statistic", "margin")) == "statistic":
             return statistic
-        return self._calibration().margin(statistic)
+        return self._fitted_point().margin(statistic)
 
     def predict(self, X: ArrayLike) -> Array:
         """Return the target's label for each row of ``X`` whose statistic exceeds the threshold."""
-        threshold = self._calibration().require_threshold()
+        threshold = self._fitted_point().require_threshold()
         return self.classes_[(self.statistic(X) > threshold).astype(np.intp)]
 
     def p_value(self, X: ArrayLike) -> Array:
         """Return, for each row of ``X``, the Pfa of a threshold set at its statistic."""
-        return self._calibration().p_value(self.statistic(X))
+        return self._fitted_point().null.p_value(self.statistic(X))
 
     @property
     def performance_(self) -> Performance:
         """The :class:`~skdetect.theory.Performance` at the fitted sizes."""
-        return self._calibration().performance
+        return self._fitted_point().performance
 
     def performance(
         self,
@@ -170,10 +162,12 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
             Thresholds, Pfa, Pd and required SINR. ``field="auto"`` means the kind of data
             that was fitted, or else complex.
         """
-        shape = self._shape(n_channels, n_secondary, signal_rank, interference_rank)
-        shape.check_enough("Raise n_secondary.")
-        calibrate = self._uncalibrated if self.threshold is None else self._calibrate
-        return calibrate(shape).performance
+        sizes = self._sizes(n_channels, n_secondary, signal_rank, interference_rank)
+        model = resolve_model(self.covariance)
+        model.check_enough(sizes, "Raise n_secondary.")
+        if self.threshold is None:
+            return self._null_for(sizes, model).performance(self._check_operating_point()[0])
+        return self._point_for(sizes, model).performance
 
     def required_secondary(
         self,
@@ -202,10 +196,10 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
             K, or ``inf`` where no K up to a million is enough. Under mismatch, Pd can fall again
             with more snapshots.
         """
-        first = self._shape(n_channels, 1, signal_rank, interference_rank).needed
+        sizes = self._sizes(n_channels, 1, signal_rank, interference_rank)
         return least_secondary(
             lambda K: self.performance(n_channels, K, signal_rank, interference_rank),
-            first,
+            resolve_model(self.covariance).least_secondary(sizes),
             pd=pd,
             conditions=(sinr_db, self.pfa if pfa is None else pfa, cos2, swerling),
         )
@@ -215,55 +209,41 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
         tags.estimator_type = "classifier"
         return tags
 
-    def _shape(self, N: int, K: int, r: int | None, t: int | None) -> Shape:
+    def _sizes(self, N: int, K: int, r: int | None, t: int | None) -> Sizes:
         field = getattr(self, "field_", "complex") if self.field == "auto" else self.field
         H, J = self._subspaces()
         r = _rank(H, N, "signal") if r is None else r
         t = (_rank(J, N, "interference") or 0) if t is None else t
-        sizes = Sizes.checked(N, K, r, t, field, self.assume_centered)
-        model = model_name(resolve_covariance(self.covariance))
-        if model == "persymmetric" and field == "real":
-            raise ValueError(
-                "On real data the persymmetric law depends on the subspaces, not only on their "
-                "ranks. Fit the detector and use performance_."
-            )
-        return Shape(sizes, model)
+        return Sizes.checked(N, K, r, t, field, self.assume_centered)
 
     def _check_operating_point(self) -> tuple[float, float | None]:
         check_option(self.response, "response", ("statistic", "margin"))
         threshold = None if self.threshold is None else check_number(self.threshold, "threshold")
         return check_probability(self.pfa, "pfa"), threshold
 
-    def _uncalibrated(self, shape: Shape) -> Calibration:
-        """Return the rule and its null law, with no threshold yet."""
-        pfa, law = self._check_operating_point()[0], shape.law()
-        if shape.model == "tyler" and not self._scale_invariant:
+    def _recipe(self, law: InvariantLaw, arguments: tuple[Any, ...]) -> RuleRecipe:
+        return RuleRecipe(self._rule, law, arguments, self._fingerprint(arguments))
+
+    def _null_for(self, sizes: Sizes, model: CovarianceModel) -> NullLaw:
+        """Return the rule with its null law, from the current parameters."""
+        self._check_operating_point()
+        if model.scale_free and not self._scale_invariant:
             raise ValueError(
                 f"Tyler's estimate has no scale, which {type(self).__name__} needs. Use "
                 "ACE(covariance='tyler')."
             )
-        arguments = self._arguments(law)
-        formula = Formula(self._rule, law, arguments, self._fingerprint(arguments))
-        return Calibration(formula, *self._null(formula, shape), pfa)
+        law = model.law(sizes)
+        return self._null(self._recipe(law, self._arguments(law)), sizes, model)
 
-    def _calibrate(self, shape: Shape) -> Calibration:
-        return self._uncalibrated(shape).at(self._check_operating_point()[1])
+    def _point_for(self, sizes: Sizes, model: CovarianceModel) -> OperatingPoint:
+        return self._null_for(sizes, model).at(*self._check_operating_point())
 
-    def _calibration(self) -> Calibration:
-        """Rebuild the calibration from the fitted state, which is plain arrays and numbers."""
+    def _fitted_point(self) -> OperatingPoint:
         check_is_fitted(self)
-        arguments = self._rule_arguments
-        formula = Formula(
-            self._rule, Law(*self._law_fields), arguments, self._fingerprint(arguments)
-        )
-        return Calibration(
-            formula,
-            self._null_law,
-            self._null_table,
-            self.pfa_,
-            self.threshold_,
-            self.pfa_std_error_,
-        )
+        recipe = self._recipe(InvariantLaw(*self._law_fields), self._rule_arguments)
+        null = NullLaw.restore(self._null_law, recipe, self._null_table)
+        rate = self.pfa_, self.pfa_std_error_
+        return OperatingPoint(null, self.threshold_, *rate, self.threshold_method_)
 
 
 def _rank(basis: Any, n_channels: int, kind: str) -> int | None:

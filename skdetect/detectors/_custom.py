@@ -7,9 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._typing import Array
-from ..theory._growth import check_growth
-from ..theory._law import Law
-from ..theory._rule import Rule
+from ..theory import InvariantLaw, Rule, check_growth
 from ._base import BaseDetector
 from ._docs import fill_docstring
 
@@ -64,10 +62,10 @@ class InvariantDetector(BaseDetector):
         self.func = func
 
     @staticmethod
-    def _rule(law: Law, *arguments: Any) -> Rule:
+    def _rule(law: InvariantLaw, *arguments: Any) -> Rule:
         return Rule(*arguments)
 
-    def _arguments(self, law: Law) -> tuple[Any, ...]:
+    def _arguments(self, law: InvariantLaw) -> tuple[Any, ...]:
         if not callable(self.func):
             raise ValueError(
                 f"func must be a function such as lambda m1, m2: m1 / (1 + m2); got {self.func!r}."

@@ -5,14 +5,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._typing import Array
-from .._validation._parameters import check_number, power_ratio
-from ..theory._law import Law
-from ..theory._likelihood import likelihood_rule
-from ..theory._rule import Formula, Rule
+from .._models import CovarianceModel, SampleCovariance
+from .._validation import check_number, power_ratio
+from ..theory import (
+    ClairvoyantNull,
+    InvariantLaw,
+    NullLaw,
+    Rule,
+    RuleRecipe,
+    Sizes,
+    likelihood_rule,
+)
 from ._base import BaseDetector
 from ._docs import fill_docstring
-from ._problem import Shape
 
 
 @fill_docstring
@@ -41,7 +46,7 @@ class GLRT(BaseDetector):
     """
 
     @staticmethod
-    def _rule(law: Law, *arguments: Any) -> Rule:
+    def _rule(law: InvariantLaw, *arguments: Any) -> Rule:
         return Rule(
             statistic=lambda m1, m2: m1 / (1 + m2),
             boundary=lambda eta, m2: eta,
@@ -71,7 +76,7 @@ class TwoStepGLRT(BaseDetector):
     """
 
     @staticmethod
-    def _rule(law: Law, *arguments: Any) -> Rule:
+    def _rule(law: InvariantLaw, *arguments: Any) -> Rule:
         return Rule(statistic=lambda m1, m2: m1, boundary=lambda eta, m2: eta / (1 + m2))
 
 
@@ -97,7 +102,7 @@ class EnergyDetector(BaseDetector):
     """
 
     @staticmethod
-    def _rule(law: Law, *arguments: Any) -> Rule:
+    def _rule(law: InvariantLaw, *arguments: Any) -> Rule:
         return Rule(
             statistic=lambda m1, m2: m1 + m2,
             boundary=lambda eta, m2: (eta - m2) / (1 + m2),
@@ -127,7 +132,7 @@ class LMPID(BaseDetector):
     """
 
     @staticmethod
-    def _rule(law: Law, *arguments: Any) -> Rule:
+    def _rule(law: InvariantLaw, *arguments: Any) -> Rule:
         top = law.L / law.r
         return Rule(
             statistic=lambda m1, m2: (top * m1 / (1 + m2) - 1) / (1 + m1 + m2),
@@ -188,23 +193,23 @@ class MPID(BaseDetector):
         self.sinr_db = sinr_db
 
     @staticmethod
-    def _rule(law: Law, *arguments: Any) -> Rule:
+    def _rule(law: InvariantLaw, *arguments: Any) -> Rule:
         return likelihood_rule(law, *arguments)
 
-    def _arguments(self, law: Law) -> tuple[Any, ...]:
+    def _arguments(self, law: InvariantLaw) -> tuple[Any, ...]:
         if self.sinr_db is None:
             return (None,)
         return (float(power_ratio(check_number(self.sinr_db, "sinr_db", -300, 300))),)
 
-    def _null(self, formula: Formula, shape: Shape) -> tuple[str, Array | None]:
+    def _null(self, recipe: RuleRecipe, sizes: Sizes, model: CovarianceModel) -> NullLaw:
         if self.sinr_db is not None:
-            return super()._null(formula, shape)
-        if shape.model != "sample":
+            return super()._null(recipe, sizes, model)
+        if not isinstance(model, SampleCovariance):
             raise ValueError(
                 "The clairvoyant bound exists only for covariance='sample'. Use that, or design "
                 "the test for one SINR with MPID(sinr_db=...)."
             )
-        return "clairvoyant", None
+        return ClairvoyantNull(recipe)
 
 
 CMPID = GLRT

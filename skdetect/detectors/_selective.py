@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._validation._parameters import check_number
-from ..theory._law import Law
-from ..theory._rule import Rule, ratio_rule
+from .._validation import check_number
+from ..theory import InvariantLaw, Rule, ratio_rule
 from ._base import BaseDetector
 from ._docs import fill_docstring
 
@@ -36,7 +35,7 @@ class ACE(BaseDetector):
     _scale_invariant = True
 
     @staticmethod
-    def _rule(law: Law, *arguments: Any) -> Rule:
+    def _rule(law: InvariantLaw, *arguments: Any) -> Rule:
         return Rule(
             statistic=lambda m1, m2: m1 / np.maximum(m1 + m2, 5e-324),
             boundary=lambda eta, m2: eta / (1 - eta) * m2 / (1 + m2),
@@ -44,7 +43,7 @@ class ACE(BaseDetector):
             unbounded=ratio_rule,
         )
 
-    def _arguments(self, law: Law) -> tuple[Any, ...]:
+    def _arguments(self, law: InvariantLaw) -> tuple[Any, ...]:
         if law.d == 0:
             raise ValueError(
                 f"ACE is 1 for every snapshot when the signal subspace fills all {law.r} "
@@ -73,7 +72,7 @@ class Rao(BaseDetector):
     """
 
     @staticmethod
-    def _rule(law: Law, *arguments: Any) -> Rule:
+    def _rule(law: InvariantLaw, *arguments: Any) -> Rule:
         return Rule(
             statistic=lambda m1, m2: m1 / (1 + m1 + m2) / (1 + m2),
             boundary=lambda eta, m2: eta * (1 + m2) / np.maximum(1 - eta - eta * m2, 0),
@@ -101,7 +100,7 @@ class ABORT(BaseDetector):
     """
 
     @staticmethod
-    def _rule(law: Law, *arguments: Any) -> Rule:
+    def _rule(law: InvariantLaw, *arguments: Any) -> Rule:
         return Rule(
             statistic=lambda m1, m2: (1 + m1) / (2 + m1 + m2),
             boundary=lambda eta, m2: eta / (1 - eta) - 1 / (1 + m2),
@@ -111,7 +110,7 @@ class ABORT(BaseDetector):
         )
 
     @staticmethod
-    def _odds_rule(law: Law) -> Rule:
+    def _odds_rule(law: InvariantLaw) -> Rule:
         return Rule(
             statistic=lambda m1, m2: (1 + m1) / (1 + m2),
             boundary=lambda eta, m2: eta - 1 / (1 + m2),
@@ -138,7 +137,7 @@ class WABORT(BaseDetector):
     """
 
     @staticmethod
-    def _rule(law: Law, *arguments: Any) -> Rule:
+    def _rule(law: InvariantLaw, *arguments: Any) -> Rule:
         return Rule(
             statistic=lambda m1, m2: (1 + m1 / (1 + m2)) / (1 + m2),
             boundary=lambda eta, m2: eta - 1 + eta * m2,
@@ -197,12 +196,12 @@ class Kalson(BaseDetector):
         self.epsilon = epsilon
 
     @staticmethod
-    def _rule(law: Law, *arguments: Any) -> Rule:
+    def _rule(law: InvariantLaw, *arguments: Any) -> Rule:
         (epsilon,) = arguments
         return Rule(
             statistic=lambda m1, m2: m1 / (1 + epsilon * m2),
             boundary=lambda eta, m2: eta * ((1 + epsilon * m2) / (1 + m2)),
         )
 
-    def _arguments(self, law: Law) -> tuple[Any, ...]:
+    def _arguments(self, law: InvariantLaw) -> tuple[Any, ...]:
         return (check_number(self.epsilon, "epsilon", 0),)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._validation._parameters import check_probabilities
-from ..theory._performance import Performance
+from .._validation import check_probabilities
+from ..theory import Performance
 
 _MOST = 10**6
 

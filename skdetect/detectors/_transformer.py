@@ -8,7 +8,7 @@ from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._typing import Array
-from .._validation._parameters import check_option
+from .._validation import check_option, read_snapshots
 from ._adaptive import AdaptiveEstimator
 from ._docs import fill_docstring
 
@@ -67,12 +67,13 @@ class MaximalInvariant(TransformerMixin, AdaptiveEstimator):
     ) -> Self:
         """Learn the covariance from secondary data; the arguments are those of a detector's fit."""
         self._output()
-        self._commit(X, self._learn(X, y, signal_subspace, interference_subspace)[2])
+        data = read_snapshots(X)
+        self._commit(data, self._learn(data, y, signal_subspace, interference_subspace)[2])
         return self
 
     def transform(self, X: ArrayLike) -> Array:
         """Return the invariant of each row of ``X``, as an array of shape (n_samples, 2)."""
-        data = self._check_test_data(X)
+        data = self._read_test_data(X).values
         result = np.empty((len(data), 2))
         for rows, m1, m2 in self._stream(data):
             pair = (m1, m2) if self._output() == "m" else ((1 + m2) / (1 + m1 + m2), 1 / (1 + m2))

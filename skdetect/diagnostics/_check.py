@@ -1,38 +1,30 @@
 """Measured against nominal Pfa, over many training sets."""
 
-import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._binomial import binomial_interval
-from .._geometry._whitening import Frame
+from .._models import Whitening
+from .._numerics import binomial_interval, column_gains
+from .._survey import Evidence, findings
 from .._typing import Array, Seed
-from .._validation._arrays import (
-    channel_labels,
-    check_finite,
-    check_snapshots,
-    has_imaginary_part,
-    precision_of,
-    resolve_field,
-    to_field,
-)
-from .._validation._channels import channel_gains, check_channels
-from .._validation._parameters import (
+from .._validation import (
     as_generator,
     check_count,
+    check_finite,
     check_option,
     check_probabilities,
     check_probability,
+    has_imaginary_part,
+    resolve_field,
+    to_field,
 )
-from .._validation._subspaces import check_subspaces
-from ..detectors._base import BaseDetector
-from ..detectors._problem import Problem
+from .._warn import warn
+from ..detectors import BaseDetector, Blueprint
 from ..exceptions import CalibrationWarning
-from ..theory._rule import Rule
-from ._causes import find_causes
+from ..theory import Rule
 
 _TESTS_PER_SPLIT = 32
 _BATCH_VALUES = 2**19
@@ -64,18 +56,16 @@ class CalibrationReport:
         return bool(self.table["holds"].all())
 
     def __str__(self) -> str:
-        return "\n".join(
-            [self.table.to_string(index=False, float_format="%.3g"), *self._findings()]
-        )
+        return "\n".join([self.table.to_string(index=False, float_format="%.3g"), *self._remarks()])
 
-    def _findings(self) -> list[str]:
-        findings = [f"{name.capitalize()}: {cure}" for name, cure in self.causes.items()]
-        if not self.holds and not findings:
-            findings.append(
+    def _remarks(self) -> list[str]:
+        remarks = [f"{name.capitalize()}: {cure}" for name, cure in self.causes.items()]
+        if not self.holds and not remarks:
+            remarks.append(
                 "None of the usual causes shows. Look for targets in X, a covariance that changes, "
                 "or one without the symmetry assumed; PfaCalibrated measures a threshold instead."
             )
-        return findings
+        return remarks
 
 
 def check_calibration(
@@ -135,56 +125,49 @@ def check_calibration(
     >>> report.holds, report.causes
     (True, {})
     """
-    if not isinstance(detector, BaseDetector):
-        raise TypeError(
-            f"check_calibration takes an invariant detector, such as GLRT(); got {detector!r}. For "
-            "other estimators, use skdetect.metrics.measured_pfa."
-        )
+    blueprint = Blueprint(detector, "check_calibration")
     nominal, level = (
         check_probabilities(pfa, "pfa").ravel(),
         check_probability(confidence, "confidence"),
     )
     n_splits = check_count(n_splits, "n_splits", 10)
     check_option(split, "split", ("random", "adjacent"))
-    data = detector._check_test_data(X) if hasattr(detector, "whitener_") else check_snapshots(X)
-    check_finite(data)
-    field, precision = resolve_field(detector.field, has_imaginary_part(data)), precision_of(data)
-    data = to_field(data, field)
-    (n, N), gains = data.shape, channel_gains(data)
+    data = blueprint.read_snapshots(X)
+    check_finite(data.values)
+    field = resolve_field(detector.field, has_imaginary_part(data.values))
+    Z = to_field(data.values, field)
+    (n, N), gains = Z.shape, column_gains(Z)
     if n_secondary is None:
         fitted = getattr(detector, "n_secondary_", n)
         n_secondary = fitted if fitted <= n // 2 else 2 * N
     K = check_count(n_secondary, "n_secondary", 1)
     if n < K + 2:
         raise ValueError(f"X has {n} rows: too few to train on {K} and test on others. Add rows.")
-    H, J = check_subspaces(*detector._subspaces(), N, field, gains, channel_labels(X))
-    problem = Problem.build(H, J, K, detector.covariance, detector.assume_centered)
-    problem.shape.check_enough("Raise n_secondary.")
-    calibration = detector._uncalibrated(problem.shape)
-    calibration.check_can_score()
-    thresholds = calibration.performance.threshold(nominal)
-    check_channels(data, J, detector.assume_centered, precision)
+    problem = blueprint.pose(data, field, K, gains)
+    problem.model.check_enough(problem.sizes, "Raise n_secondary.")
+    null = blueprint.null_law(problem)
+    rule, thresholds = null.rule(), null.performance().threshold(nominal)
+    found = findings("check", Evidence(data, field, whole=True).given(problem))
 
     rows = _splits(n, K, n_splits, split, as_generator(random_state))
-    statistic = _score(problem.frame(gains), calibration.formula.rule(), data, rows, K, precision)
+    statistic = _score(problem.whitening(gains), rule, Z, rows, K, data.precision)
     table = _rates(statistic[..., None] > thresholds, nominal, n, level)
     table.insert(0, "detector", type(detector).__name__)
 
-    rotation = replace(problem, covariance="sample").frame(gains).rotation
-    causes = find_causes(data @ rotation, detector.assume_centered)
-    if problem.shape.model == "tyler" and table["holds"].all():
+    causes = {finding.name: text for finding, text in found.items()}
+    if problem.model.scale_free and table["holds"].all():
         causes.pop("heavy tails", None)
-    if detector._scale_invariant and table["holds"].all():
+    if blueprint.scale_invariant and table["holds"].all():
         causes.pop("drifting power", None)
     report = CalibrationReport(table, causes, K)
-    if findings := report._findings():
+    if remarks := report._remarks():
         worst = table[~table["holds"]].tail(1)
         verdict = "".join(
             f"Pfa does not hold: {row.pfa:.2g} was measured for {row.nominal_pfa:g}."
             for row in worst.itertuples()
         )
         verdict = verdict or "Pfa holds on these splits, but the data departs from the model."
-        warnings.warn(" ".join([verdict, *findings]), CalibrationWarning, stacklevel=2)
+        warn(" ".join([verdict, *remarks]), CalibrationWarning)
     return report
 
 
@@ -197,11 +180,13 @@ def _splits(n: int, K: int, n_splits: int, split: str, rng: np.random.Generator)
     return np.array([rng.choice(n, size, replace=False) for _ in range(n_splits)])
 
 
-def _score(frame: Frame, rule: Rule, data: Array, rows: Array, K: int, precision: float) -> Array:
+def _score(
+    whitening: Whitening, rule: Rule, data: Array, rows: Array, K: int, precision: float
+) -> Array:
     size, statistic = max(1, _BATCH_VALUES // (rows.shape[1] * data.shape[1])), []
     for start in range(0, len(rows), size):
         batch = data[rows[start : start + size]]
-        m1, m2 = frame.invariants(frame.train(batch[:, :K], precision), batch[:, K:])
+        m1, m2 = whitening.invariants(whitening.train(batch[:, :K], precision), batch[:, K:])
         if np.isnan(m1).any():
             raise ValueError(
                 f"Some sets of {K} rows have a singular covariance. Drop zero and repeated rows, "

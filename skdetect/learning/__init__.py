@@ -3,5 +3,6 @@
 from ._calibrated import PfaCalibrated
 from ._complex_to_real import ComplexToReal
 from ._learned import LearnedDetector
+from ._scores import final_estimator, target_score
 
 __all__ = ["ComplexToReal", "LearnedDetector", "PfaCalibrated"]

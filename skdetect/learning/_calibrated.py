@@ -1,23 +1,27 @@
 """A threshold for any scorer, from held-out target-free data."""
 
-import warnings
 from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import stats
 from sklearn.base import ClassifierMixin, MetaEstimatorMixin, clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils import ClassifierTags, Tags, get_tags
 
 from .._typing import Array, Seed
-from .._validation._arrays import check_snapshots, frame_or_array, take_rows
-from .._validation._labels import check_labels
-from .._validation._parameters import as_generator, check_count, check_probability
-from .._validation._state import Estimator
-from ..detectors._base import BaseDetector
+from .._validation import (
+    Estimator,
+    as_generator,
+    check_count,
+    check_labels,
+    check_probability,
+    read_snapshots,
+)
+from .._warn import warn
+from ..detectors import BaseDetector
 from ..exceptions import CalibrationWarning
+from ..theory import HeldOutNull
 from ._scores import final_estimator, is_supervised, target_score
 
 
@@ -115,48 +119,46 @@ class PfaCalibrated(ClassifierMixin, MetaEstimatorMixin, Estimator):
                 "estimator must be an object with fit and a scoring method, such as "
                 f"IsolationForest(); got {self.estimator!r}."
             )
-        data = check_snapshots(X)
-        classes, is_target = check_labels(y, len(data))
-        rows = frame_or_array(X, data)
+        data = read_snapshots(X)
+        classes, is_target = check_labels(y, len(data.values))
         null = np.flatnonzero(~is_target)
         frozen = isinstance(self.estimator, FrozenEstimator)
         n_held = len(null) if frozen else self._n_held_out(len(null))
-        rank = self._rank(n_held, len(null), len(data))
+        rank = self._rank(n_held, len(null), len(is_target))
         held = np.sort(as_generator(self.random_state).permutation(null)[:n_held])
 
         estimator = self.estimator if frozen else clone(self.estimator, safe=False)
         if not frozen:
             supervised = is_supervised(estimator)
             _check_classes(estimator, supervised, is_target)
-            train = np.setdiff1d(np.arange(len(data)) if supervised else null, held)
+            train = np.setdiff1d(np.arange(len(is_target)) if supervised else null, held)
             labels = (is_target[train].astype(int),) if supervised else ()
-            _fit(estimator, take_rows(rows, train), *labels, **fit_params)
-        scores = np.sort(target_score(estimator, take_rows(rows, held)))
-        reached = int(np.sum(scores > scores[-rank])) + 1
-        if reached < 0.8 * rank:
-            warnings.warn(
+            _fit(estimator, data.rows(train), *labels, **fit_params)
+        scores = np.sort(target_score(estimator, data.rows(held)))
+        threshold, rate, error = HeldOutNull(scores).at_rank(rank)
+        if rate < 0.8 * rank / (n_held + 1):
+            warn(
                 f"The held-out scores are tied at the threshold, so Pfa is at most about "
-                f"{reached / (n_held + 1):.2g}, not {self.pfa:g}, and targets with that score "
+                f"{rate:.2g}, not {self.pfa:g}, and targets with that score "
                 "are missed. Use a model with finer scores.",
                 CalibrationWarning,
-                stacklevel=2,
             )
         state = {
             "estimator_": estimator,
             "classes_": classes,
             "null_scores_": scores,
-            "threshold_": float(scores[-rank]),
-            "threshold_method_": "held-out",
-            "pfa_": reached / (n_held + 1),
-            "pfa_std_error_": float(stats.beta.std(reached, n_held + 1 - reached)),
+            "threshold_": threshold,
+            "threshold_method_": HeldOutNull.name,
+            "pfa_": rate,
+            "pfa_std_error_": error,
         }
-        self._commit(X, state)
+        self._commit(data, state)
         return self
 
     def statistic(self, X: ArrayLike) -> Array:
         """Return the scorer's score for each row of ``X``, turned so that higher means a target."""
-        data = self._check_test_data(X)
-        return target_score(self.estimator_, frame_or_array(X, data))
+        rows = self._read_test_data(X).rows()
+        return target_score(self.estimator_, rows)
 
     def decision_function(self, X: ArrayLike) -> Array:
         """Return ``statistic(X) - threshold_``, which is positive for a detection."""
@@ -170,7 +172,7 @@ class PfaCalibrated(ClassifierMixin, MetaEstimatorMixin, Estimator):
     def p_value(self, X: ArrayLike) -> Array:
         """Return each row's rank among the held-out scores; it is never below ``1 / (n + 1)``."""
         scores = self.statistic(X)
-        return 1 - np.searchsorted(self.null_scores_, scores) / (len(self.null_scores_) + 1)
+        return HeldOutNull(self.null_scores_).p_value(scores)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -191,14 +193,10 @@ class PfaCalibrated(ClassifierMixin, MetaEstimatorMixin, Estimator):
         return int(self.calibration_size)
 
     def _rank(self, n: int, n_null: int, n_rows: int) -> int:
-        """Return k: the true rate above the k-th largest of n scores is Beta(k, n + 1 - k)."""
+        """Return which of the ``n`` held-out scores, from the top, is the threshold."""
         pfa = check_probability(self.pfa, "pfa")
-        if self.confidence is None:
-            rank, needed = int(pfa * (n + 1) * (1 + 1e-12)), np.ceil((1 - 1e-12) / pfa - 1)
-        else:
-            confidence = check_probability(self.confidence, "confidence")
-            rank = int(stats.binom.isf(confidence, n, pfa))
-            needed = np.ceil(np.log1p(-confidence) / np.log1p(-pfa))
+        sure = None if self.confidence is None else check_probability(self.confidence, "confidence")
+        rank, needed = HeldOutNull.rank(n, pfa, sure)
         if rank < 1:
             raise ValueError(
                 f"pfa={pfa:g}"
@@ -207,7 +205,7 @@ class PfaCalibrated(ClassifierMixin, MetaEstimatorMixin, Estimator):
                 f"of its {n_null} are held out ({n_rows} sample(s) in all). Add target-free data, "
                 "or raise pfa or calibration_size."
             )
-        return min(rank, n)
+        return rank
 
 
 def _check_classes(estimator: Any, supervised: bool, is_target: Array) -> None:

@@ -8,10 +8,7 @@ from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._typing import Array
-from .._validation._arrays import check_finite, check_snapshots
-from .._validation._labels import check_real_labels
-from .._validation._parameters import check_option
-from .._validation._state import Estimator
+from .._validation import Estimator, check_finite, check_option, check_real_labels, read_snapshots
 
 _PARTS: dict[str, dict[str, Any]] = {
     "cartesian": {"real": np.real, "imag": np.imag},
@@ -41,14 +38,15 @@ class ComplexToReal(TransformerMixin, Estimator):
     def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
         """Record the number and names of the columns of ``X``; ``y`` is ignored."""
         check_option(self.representation, "representation", _PARTS)
-        check_finite(check_snapshots(X))
+        data = read_snapshots(X)
+        check_finite(data.values)
         check_real_labels(y)
-        self._commit(X, {})
+        self._commit(data, {})
         return self
 
     def transform(self, X: ArrayLike) -> Array:
         """Return the real features of ``X``, in double precision."""
-        data = self._check_test_data(X)
+        data = self._read_test_data(X).values
         check_finite(data)
         data = np.asarray(data, complex)
         return np.hstack([part(data) for part in _PARTS[self.representation].values()])

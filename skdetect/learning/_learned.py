@@ -9,19 +9,22 @@ from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
 from sklearn.utils.validation import check_is_fitted
 
+from .._models import CovarianceModel
+from .._numerics import prime_quantile, prime_sf
 from .._typing import Array, Seed
-from .._validation._parameters import as_generator, check_count, check_reals, power_ratio
-from ..detectors._base import BaseDetector
-from ..detectors._docs import fill_docstring
-from ..detectors._paper import GLRT
-from ..detectors._problem import Shape
-from ..theory._density import draw
-from ..theory._exact import ExactPerformance
-from ..theory._law import Law
-from ..theory._rule import Formula, Rule
-from ..theory._scored import scored_table
-from ..theory._simulated import SEED
-from ..theory._special import prime_quantile, prime_sf
+from .._validation import as_generator, check_count, check_reals, power_ratio
+from ..detectors import GLRT, BaseDetector, fill_docstring
+from ..theory import (
+    ExactNull,
+    InvariantLaw,
+    NullLaw,
+    Rule,
+    RuleRecipe,
+    SimulatedNull,
+    Sizes,
+    draw,
+    scored_table,
+)
 from ._scores import is_supervised, target_score
 
 
@@ -101,7 +104,7 @@ class LearnedDetector(BaseDetector):
         return self._rule_arguments[0]
 
     @staticmethod
-    def _rule(law: Law, *arguments: Any) -> Rule:
+    def _rule(law: InvariantLaw, *arguments: Any) -> Rule:
         classifier, box, nudge = arguments
 
         def statistic(m1: Array, m2: Array) -> Array:
@@ -111,7 +114,7 @@ class LearnedDetector(BaseDetector):
 
         return Rule(statistic)
 
-    def _arguments(self, law: Law) -> tuple[Any, ...]:
+    def _arguments(self, law: InvariantLaw) -> tuple[Any, ...]:
         rng = as_generator(self.random_state)
         classifier = LogisticRegression() if self.classifier is None else self.classifier
         if isinstance(classifier, type) or not is_supervised(classifier):
@@ -134,13 +137,13 @@ class LearnedDetector(BaseDetector):
         size = np.abs(target_score(classifier, features)).mean()
         return classifier, box, float(1e-7 * (size or 1) / box[1, 0])
 
-    def _null(self, formula: Formula, shape: Shape) -> tuple[str, Array | None]:
-        statistic, rng = formula.rule().statistic, np.random.default_rng(SEED)
-        return "simulation", scored_table(statistic, formula.law, -logit(self.pfa), rng)
+    def _null(self, recipe: RuleRecipe, sizes: Sizes, model: CovarianceModel) -> NullLaw:
+        table = scored_table(recipe.rule().statistic, recipe.law, -logit(self.pfa))
+        return SimulatedNull(recipe, table)
 
-    def _sinr_range(self, law: Law) -> Array:
+    def _sinr_range(self, law: InvariantLaw) -> Array:
         if self.sinr_db is None:
-            glrt = ExactPerformance(Formula(GLRT._rule, law), self.pfa)
+            glrt = ExactNull(RuleRecipe(GLRT._rule, law)).performance(self.pfa)
             return glrt.required_sinr(self.pfa + (1 - self.pfa) * np.array([0.3, 0.95]))
         given = check_reals(self.sinr_db, "sinr_db")
         if not given.size or not np.isfinite(given).all():
@@ -159,7 +162,7 @@ def _squeeze(raw: Array, box: Array) -> Array:
 
 
 def _training_draws(
-    law: Law, pfa: float, sinr_db: Array, n: int, rng: np.random.Generator
+    law: InvariantLaw, pfa: float, sinr_db: Array, n: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """Draw both classes, thinned alike where ``tau`` is far below the threshold.
 

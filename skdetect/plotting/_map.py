@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..sliding import ScanResult
+from ..sliding import ScanResult, strongest
 from ._base import Display
 
 
@@ -41,13 +41,11 @@ class DetectionMapDisplay(Display):
         ``peaks`` is as in ``to_frame``; other keyword arguments go to :meth:`plot`.
         """
         result = result.compute()
-        values = np.asarray(result.statistic)
-        values = values.max(axis=-1) if result._banked else values
+        values, p_value = strongest(result)
         if values.ndim > 2:
             raise ValueError(f"A map has one or two axes, not {values.ndim}. Scan a slice of X.")
         label = "Statistic"
-        if result.pfa is not None:
-            p_value = result._calibration.p_value(values)
+        if p_value is not None:
             values, label = -np.log10(np.maximum(p_value, 1e-300)), "-log10 p-value"
         names = getattr(result.statistic, "dims", ("axis 0", "axis 1"))[: values.ndim]
         marks = result.to_frame(peaks).iloc[:, : values.ndim].to_numpy()

@@ -1,6 +1,6 @@
 """Sliding-window detection over cubes and images."""
 
-from ._result import ScanResult
+from ._result import ScanResult, strongest
 from ._scan import scan
 
 __all__ = ["ScanResult", "scan"]

@@ -1,31 +1,17 @@
 """The sliding-window detector."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._optional import require
-from .._typing import Array
-from .._validation._arrays import (
-    as_numeric,
-    channel_labels,
-    fill_masked,
-    has_imaginary_part,
-    resolve_field,
-)
-from .._validation._parameters import check_option
-from .._validation._subspaces import check_subspaces
-from ..detectors._base import BaseDetector
-from ..detectors._problem import Problem
-from . import _lazy
-from ._engine import Job
-from ._result import Labels, ScanResult, warn_if_missing
-from ._survey import Sample, Survey, suggest_steps, warn_if_correlated
-from ._window import check_window, count_training
+from .._validation import check_option, read
+from ..detectors import BaseDetector, Blueprint
+from ._cube import Cube
+from ._lazy import LazyCube
+from ._plan import plan_scan
+from ._result import ScanResult
+from ._window import check_window
 
 
 def scan(
@@ -99,105 +85,22 @@ def scan(
     >>> result.to_frame()["axis_0"].tolist()
     [123]
     """
-    if not isinstance(detector, BaseDetector):
-        raise TypeError(
-            f"scan retrains an invariant detector, such as GLRT(), in every cell; got {detector!r}."
-        )
+    blueprint, cube = Blueprint(detector, "scan"), open_cube(X)
     if check_option(engine, "engine", ("auto", "numba", "numpy")) == "numba":
         require("numba", "fast")
-    if hasattr(X, "data_vars"):
-        raise TypeError("X is an xarray Dataset. Pass one of its variables, as X[name].")
-    detector._check_channel_order(X)
-    labels = Labels.of(X)
-    data = _as_array(X.data if labels else X)
-    lazy, automatic = _lazy.is_dask(data), isinstance(step, str)
-    if automatic:
-        check_option(step, "step", ("auto",))
-    names = labels.dims if labels else ()
-    spans = check_window(data.shape, names, axis, training, guard, 1 if automatic else step, wrap)
-    field = resolve_field(
-        detector.field, data.dtype.kind == "c" if lazy else has_imaginary_part(data)
+    auto = isinstance(step, str) and bool(check_option(step, "step", ("auto",)))
+    spans = check_window(
+        cube.shape, cube.data.dims, axis, training, guard, 1 if auto else step, wrap
     )
-
-    seen = data if not lazy else _lazy.sample(data, spans) if automatic else None
-    sample = None if seen is None else Sample.of(seen, field)
-    gains = None if sample is None else sample.gains()
-    check = partial(
-        check_subspaces,
-        n_channels=data.shape[-1],
-        field=field,
-        gains=gains,
-        channel_names=channel_labels(X),
-    )
-    problem, members = _pose(detector, bank, check, count_training(spans))
-    survey = None if sample is None else Survey(sample, problem)
-    if automatic and survey is not None:
-        found = suggest_steps(survey, spans, data.shape)
-        spans = tuple(
-            replace(span, step=best or span.largest_step(data.shape[span.axis]))
-            for span, best in zip(spans, found, strict=True)
-        )
-        sizes = replace(problem.shape.sizes, n_secondary=count_training(spans))
-        problem = replace(problem, shape=replace(problem.shape, sizes=sizes))
-    problem.shape.check_enough("The window is too small: raise training.")
-    calibration = detector._calibrate(problem.shape)
-    calibration.require_threshold()
-
-    job = Job(problem, calibration.formula, spans, members, engine != "numpy")
-    result = partial(ScanResult, calibration, spans, members is not None, labels)
-    if lazy or survey is None:
-        return result(_lazy.run(job, data), partial(_inspect_lazily, job, data))
-    survey.check_channels()
-    warn_if_correlated(survey, spans, data.shape)
-    statistic = job.run(data, survey, n_jobs, progress)
-    warn_if_missing(statistic[..., 0] if members is not None else statistic)
-    return result(statistic)
+    plan = plan_scan(blueprint, cube, spans, auto, bank, engine != "numpy")
+    return ScanResult(plan, cube.data.dims, cube.data.coords, cube.run(plan, n_jobs, progress))
 
 
-def _as_array(X: Any) -> Any:
-    data = X if _lazy.is_dask(X) else as_numeric(fill_masked(X))
-    if data.ndim < 2 or not data.size > 0 or data.dtype.kind not in "biufc":
+def open_cube(X: Any) -> Cube:
+    data = read(X, masked=True, lazy=True)
+    if data.values.ndim < 2 or not data.values.size > 0:
         raise ValueError(
             f"X must be numeric, with cells on its first axes and channels on its last; got "
-            f"{data.dtype} of shape {data.shape}. For one channel, pass X[..., None]."
+            f"{data.values.dtype} of shape {data.values.shape}. For one channel, pass X[..., None]."
         )
-    return data
-
-
-def _pose(
-    detector: BaseDetector, bank: Any, check: Callable[..., tuple[Array | None, Array]], K: int
-) -> tuple[Problem, Array | None]:
-    """Return the problem, and the checked bank as ``(members, N, rank)``."""
-    H, J = detector._subspaces()
-    model = K, detector.covariance, detector.assume_centered
-    if bank is None:
-        return Problem.build(*check(H, J), *model), None
-    J = check(None, J)[1]
-    N, problems = len(J), []
-    stack = as_numeric(bank, "bank")
-    if stack.ndim not in (2, 3) or stack.shape[1] != N or not stack.size:
-        raise ValueError(
-            f"bank must have shape (n_members, {N}) or (n_members, {N}, rank); got {stack.shape}. "
-            "Steering functions return columns, so pass their transpose (.T)."
-        )
-    for index, member in enumerate(stack):
-        try:
-            problems.append(Problem.build(*check(member, J), *model))
-        except ValueError as error:
-            raise ValueError(f"Member {index} of the bank cannot be used: {error}") from None
-    if any(each.shape != problems[0].shape for each in problems):
-        raise ValueError(
-            "The bank mixes even and odd subspaces, whose persymmetric thresholds differ. Scan "
-            "with each kind on its own."
-        )
-    return problems[0], np.array([each.H for each in problems])
-
-
-def _inspect_lazily(job: Job, data: Any) -> None:
-    """Make, on a sample, the checks that a lazy scan put off."""
-    sample, sizes = _lazy.sample(data, job.spans), job.problem.shape.sizes
-    if sizes.field == "complex" and np.nan_to_num(sample).any():
-        resolve_field("complex", has_imaginary_part(sample))
-    survey = Survey(Sample.of(sample, sizes.field), job.problem)
-    survey.check_channels()
-    warn_if_correlated(survey, job.spans, data.shape)
+    return LazyCube(data) if data.lazy else Cube(data)

@@ -1,21 +1,17 @@
 """The statistics of one tile: by Cholesky where that is accurate, and as ``fit`` does elsewhere."""
 
-import importlib
 from collections.abc import Iterator
-from functools import cache
-from typing import Any
 
 import numpy as np
 
-from .._geometry._factors import hermitian
-from .._geometry._whitening import bank_invariants, energy
+from .._geometry import bank_invariants
+from .._numerics import energy, hermitian, unit_columns
+from .._survey import Evidence, zeros_are_blanks
 from .._typing import Array
-from .._validation._arrays import dtype_of, precision_of, to_field, zeros_are_blanks
-from .._validation._subspaces import unit_columns
-from ..detectors._problem import Shape
-from ..theory._rule import Rule
-from ._survey import Survey
-from ._tiles import Plan
+from .._validation import dtype_of, to_field
+from ._kernel import launcher_class
+from ._plan import ScanPlan
+from ._tiles import LineWindows
 
 # Forming S squares the condition number. A cell's loss is how much that magnifies rounding errors.
 _HARMLESS_LOSS = 1e4
@@ -23,50 +19,39 @@ _MOST_LOSS = 1e9  # in m1, which then keeps seven digits; beyond it the cell is 
 _BATCH_VALUES = 2**17
 
 
-@cache
-def _launcher_class() -> Any:
-    """Return the compiled kernel's launcher, or None if Numba cannot be used."""
-    try:
-        numba = importlib.import_module("numba")
-    except ImportError:
-        return None
-    if numba.config.DISABLE_JIT:
-        return None
-    return importlib.import_module("._launcher", __package__).Launcher
-
-
 class Scorer:
     """Scores tiles of ``X``, whose snapshots are ``rows[line, row] + columns[line, position]``."""
 
-    def __init__(
-        self, X: Array, survey: Survey, shape: Shape, rule: Rule, bank: Array | None, compiled: bool
-    ) -> None:
-        self._X, self._rule, self._sizes, self._model = X, rule, shape.sizes, shape.model
-        self._frame, self._centre, self._rotation = survey.frame, survey.centre, survey.whitener
+    def __init__(self, plan: ScanPlan, evidence: Evidence) -> None:
+        X, bank = evidence.values, plan.bank
+        self._X, self._rule, self._precision = X, plan.point.null.rule(), evidence.data.precision
+        self._sizes, self._model = plan.problem.sizes, plan.problem.model
+        self._whitening, self._centre = evidence.whitening, evidence.centre
+        self._rotation = evidence.whitener
         self._blank_zeros = zeros_are_blanks(X)
         self._bank = self._rotated_bank = None
         if bank is not None:
-            gains = self._frame.gains[:, None]
+            gains = self._whitening.gains[:, None]
             self._bank = np.array([(unit_columns(each * gains) / gains).T for each in bank])
             self._rotated_bank = self._bank @ self._rotation
         self._kernel = None
-        if compiled and self._model == "sample" and (launcher := _launcher_class()):
-            geometry = self._rotation, self._centre, self._frame.signal_rank, self._rotated_bank
+        if plan.compiled and self._model.sums and (launcher := launcher_class()):
+            geometry = self._rotation, self._centre, self._whitening.signal_rank, self._rotated_bank
             self._kernel = launcher(*geometry, self._blank_zeros)
         native = X.flags.aligned and X.dtype == dtype_of(self._sizes.field)
         self.in_place = self._kernel is not None and native and X.flags.c_contiguous
 
-    def __call__(self, rows: Array, columns: Array, plan: Plan) -> Array:
+    def __call__(self, rows: Array, columns: Array, windows: LineWindows) -> Array:
         """Return the statistics, ``(lines, cells, members)``."""
         with np.errstate(all="ignore"):
-            m1, m2, loss = self._quickly(rows, columns, plan)
+            m1, m2, loss = self._quickly(rows, columns, windows)
             if self._centre is not None:
                 shrink = self._sizes.n_secondary / (self._sizes.n_secondary + 1)
                 m1, m2 = m1 * shrink, m2 * shrink
             if (doubtful := ~(loss < _HARMLESS_LOSS)).any():
                 smallness = np.sqrt((1 + m2[doubtful] / m1[doubtful]).max(axis=-1))
                 redo = np.flatnonzero(doubtful)[~(loss[doubtful] * smallness < _MOST_LOSS)]
-                self._by_qr(rows, columns, plan, m1, m2, redo)
+                self._by_qr(rows, columns, windows, m1, m2, redo)
             if (sound := m1 + m2 < 1e300).all():
                 return self._rule.statistic(m1, m2)
             statistic = np.full(m1.shape, np.nan)
@@ -74,20 +59,22 @@ class Scorer:
                 statistic[sound] = self._rule.statistic(m1[sound], m2[sound])
             return statistic
 
-    def _quickly(self, rows: Array, columns: Array, plan: Plan) -> tuple[Array, Array, Array]:
+    def _quickly(
+        self, rows: Array, columns: Array, windows: LineWindows
+    ) -> tuple[Array, Array, Array]:
         """Return ``m1``, ``m2`` and each cell's loss, which is NaN where there is no result yet."""
         if self._kernel is not None and self.in_place:
-            return self._kernel(self._X.reshape(-1, self._X.shape[-1]), rows, columns, plan)
+            return self._kernel(self._X.reshape(-1, self._X.shape[-1]), rows, columns, windows)
         flat = (rows[:, :, None] + columns[:, None, :]).ravel()
         if self._kernel is not None:
-            copied_rows = plan.length * np.arange(rows.size).reshape(rows.shape)
-            positions = np.tile(np.arange(plan.length), (len(rows), 1))
-            return self._kernel(self._read(flat), copied_rows, positions, plan)
+            copied_rows = windows.length * np.arange(rows.size).reshape(rows.shape)
+            positions = np.tile(np.arange(windows.length), (len(rows), 1))
+            return self._kernel(self._read(flat), copied_rows, positions, windows)
         members = 1 if self._bank is None else len(self._bank)
-        m1, m2 = np.empty((2, len(rows), len(plan.cells), members))
+        m1, m2 = np.empty((2, len(rows), len(windows.cells), members))
         loss = np.full(m1.shape[:2], np.nan)
-        if self._model == "sample":
-            self._by_cholesky(self._mark_blanks(self._read(flat)), plan, m1, m2, loss)
+        if self._model.sums:
+            self._by_cholesky(self._mark_blanks(self._read(flat)), windows, m1, m2, loss)
         return m1, m2, loss
 
     def _read(self, flat: Array) -> Array:
@@ -104,20 +91,22 @@ class Scorer:
             copy[~copy.any(axis=-1)] = np.nan
         return copy
 
-    def _batches(self, plan: Plan, which: Array) -> Iterator[tuple[Array, Array]]:
+    def _batches(self, windows: LineWindows, which: Array) -> Iterator[tuple[Array, Array]]:
         """Yield the lines and cells of batches whose windows fit the cache."""
         N, vectors = self._sizes.n_channels, 0 if self._bank is None else self._bank[..., 0].size
         size = max(1, _BATCH_VALUES // (N * max(self._sizes.n_secondary, N, vectors)))
         for start in range(0, len(which), size):
-            yield np.divmod(which[start : start + size], len(plan.cells))
+            yield np.divmod(which[start : start + size], len(windows.cells))
 
-    def _by_cholesky(self, data: Array, plan: Plan, m1: Array, m2: Array, loss: Array) -> None:
+    def _by_cholesky(
+        self, data: Array, windows: LineWindows, m1: Array, m2: Array, loss: Array
+    ) -> None:
         data = (data if self._centre is None else data - self._centre) @ self._rotation
-        n, d = data.shape[1], data.shape[1] - self._frame.signal_rank
-        for place in self._batches(plan, np.arange(loss.size)):
-            first, cell = place[0] * (plan.across.width * plan.length), place[1]
-            Z = data.take(first[:, None] + plan.members(cell), axis=0)
-            x, offset = data[first + plan.under_test(cell)], 0.0
+        n, d = data.shape[1], data.shape[1] - self._whitening.signal_rank
+        for place in self._batches(windows, np.arange(loss.size)):
+            first, cell = place[0] * (windows.across.width * windows.length), place[1]
+            Z = data.take(first[:, None] + windows.members(cell), axis=0)
+            x, offset = data[first + windows.under_test(cell)], 0.0
             if self._centre is not None:
                 mean = np.full(Z.shape[1], 1 / Z.shape[1]) @ Z
                 Z -= mean[:, None]
@@ -142,22 +131,22 @@ class Scorer:
                 m1[place], m2[place] = bank_invariants(white, _whiten(self._rotated_bank, whitener))
 
     def _by_qr(
-        self, rows: Array, columns: Array, plan: Plan, m1: Array, m2: Array, which: Array
+        self, rows: Array, columns: Array, windows: LineWindows, m1: Array, m2: Array, which: Array
     ) -> None:
-        for line, cell in self._batches(plan, which):
+        for line, cell in self._batches(windows, which):
             m1[line, cell] = np.nan
-            window = np.column_stack([plan.members(cell), plan.under_test(cell)])
-            row, position = np.divmod(window, plan.length)
+            window = np.column_stack([windows.members(cell), windows.under_test(cell)])
+            row, position = np.divmod(window, windows.length)
             flat = rows[line[:, None], row] + columns[line[:, None], position]
             data = self._mark_blanks(self._read(flat))
             if not (sound := np.isfinite(data).all(axis=(1, 2))).any():
                 continue
             place, x = (line[sound], cell[sound]), data[sound, -1:]
-            trained = self._frame.train(data[sound, :-1], precision_of(self._X))
+            trained = self._whitening.train(data[sound, :-1], self._precision)
             if self._bank is None:
-                m1[place], m2[place] = self._frame.invariants(trained, x)
+                m1[place], m2[place] = self._whitening.invariants(trained, x)
             else:
-                white = self._frame.whiten(trained, x)[:, 0]
+                white = self._whitening.whiten(trained, x)[:, 0]
                 m1[place], m2[place] = bank_invariants(white, _whiten(self._bank, trained.whitener))
 
 

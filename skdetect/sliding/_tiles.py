@@ -11,16 +11,16 @@ from math import prod
 import numpy as np
 
 from .._typing import Array
+from ._kernel import LANES
 from ._window import Span
 
-LANES = 8  # lines that the compiled kernel takes at once
 _LINE_BYTES = 2**18
 _TILE_BYTES = 2**23
 _TILE_RESULTS = 2**18
 
 
 @dataclass(frozen=True)
-class Plan:
+class LineWindows:
     """The windows of one line, in positions that start at 0."""
 
     along: Span
@@ -52,7 +52,7 @@ class Plan:
 class Tile:
     """Lines ``numbers``; each row of the array holds ``repeats`` of them, end to end."""
 
-    plan: Plan
+    windows: LineWindows
     numbers: range
     first: int  # the sub-grid index of position 0 in a row's first line
     repeats: int
@@ -63,15 +63,15 @@ class Tile:
 
         A snapshot's flat index is ``rows[line, row] + columns[line, position]``.
         """
-        plan, along, across = self.plan, self.plan.along, self.plan.across
+        windows, along, across = self.windows, self.windows.along, self.windows.across
         line, segment = np.divmod(np.arange(self.numbers.start, self.numbers.stop), self.repeats)
         start = np.unravel_index(line, (*shape[: along.axis], 1, *shape[along.axis + 1 :]))
         row, rows = start[across.axis], np.ravel_multi_index(start, shape)[:, None]
         if across.reach:
             shifts = across.window_rows(row, shape[across.axis]) - row[:, None]
             rows = rows + shifts * prod(shape[across.axis + 1 :])
-        stride, positions = prod(shape[along.axis + 1 :]), np.arange(plan.length)
-        first = (self.first + segment * len(plan.cells))[:, None]
+        stride, positions = prod(shape[along.axis + 1 :]), np.arange(windows.length)
+        first = (self.first + segment * len(windows.cells))[:, None]
         if along.wrap:
             positions = (first + positions) % len(range(self.offset, shape[along.axis], along.step))
             first = np.zeros_like(first)
@@ -96,12 +96,12 @@ def cut(
             cells = start + np.arange(count)
             outer, guard = along.box_starts(cells, length)
             first = int(outer[0])
-            plan = Plan(along, across, cells - first, outer - first, guard - first)
-            line_bytes = (position_bytes if copied else snapshot_bytes) * plan.length
+            windows = LineWindows(along, across, cells - first, outer - first, guard - first)
+            line_bytes = (position_bytes if copied else snapshot_bytes) * windows.length
             room = min(_TILE_BYTES // line_bytes, _TILE_RESULTS // (count * n_results))
             size, total = max(room // LANES, 1) * LANES, n_rows * repeats
             for line in range(0, total, size):
-                yield Tile(plan, range(line, min(line + size, total)), first, repeats, offset)
+                yield Tile(windows, range(line, min(line + size, total)), first, repeats, offset)
 
 
 def _pieces(length: int, span: Span, n_rows: int, longest: int) -> Iterator[tuple[int, int, int]]:

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from .._survey import Stride
 from .._typing import Array
-from .._validation._parameters import check_count, check_option
+from .._validation import check_count, check_option
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,14 @@ class Span:
 def count_training(spans: tuple[Span, ...]) -> int:
     """Return K, the cells in the ring between the two boxes."""
     return prod(span.width for span in spans) - prod(2 * span.inner + 1 for span in spans)
+
+
+def strides_of(spans: tuple[Span, ...], shape: tuple[int, ...]) -> tuple[Stride, ...]:
+    """Describe the window to the survey."""
+    return tuple(
+        Stride(span.axis, span.step, span.largest_step(shape[span.axis]) if span.reach else 0)
+        for span in spans
+    )
 
 
 def check_window(

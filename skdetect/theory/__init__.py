@@ -1,9 +1,19 @@
 """The laws of the maximal invariant, and the performance that follows from them."""
 
-from ._density import invariant_pdf, sample_invariant
+# The names outside __all__ are for skdetect's other packages, and may change.
+from ._density import draw, invariant_pdf, sample_invariant
+from ._growth import check_growth
+from ._held_out import HeldOutNull
+from ._kinds import ClairvoyantNull, ExactNull, NoNull, NullLaw, OperatingPoint, SimulatedNull
 from ._known import known_covariance
+from ._law import InvariantLaw, Sizes
+from ._likelihood import likelihood_rule
 from ._performance import Performance
+from ._persymmetric import persymmetric_table
+from ._rule import Rule, RuleRecipe, ratio_rule
+from ._scored import scored_table
 from ._sinr import output_sinr, signal_match
+from ._tyler import tyler_table
 
 __all__ = [
     "Performance",

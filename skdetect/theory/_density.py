@@ -6,17 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import xlog1py, xlogy
 
+from .._numerics import log_beta
 from .._typing import Array, Seed
-from .._validation._parameters import (
-    as_generator,
-    check_cos2,
-    check_count,
-    check_reals,
-    power_ratio,
-)
-from ._law import Law, Sizes
+from .._validation import as_generator, check_cos2, check_count, check_reals, power_ratio
+from ._law import InvariantLaw, Sizes
 from ._likelihood import log_likelihood_ratio
-from ._special import log_beta
 
 
 def invariant_pdf(
@@ -129,7 +123,7 @@ def sample_invariant(
 
 
 def draw(
-    law: Law, sinr: Array, cos2: Array | float, rng: np.random.Generator
+    law: InvariantLaw, sinr: Array, cos2: Array | float, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """Draw ``tau`` and ``m2`` once for each SINR, given as a power ratio."""
 

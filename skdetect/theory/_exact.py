@@ -1,19 +1,19 @@
 """Exact performance of the rules that use the sample covariance."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from scipy.special import expit, logit
 
+from .._numerics import noncentral_sf, precise_quantile, prime_sf
 from .._typing import Array
+from .._warn import warn
 from ..exceptions import CalibrationWarning
 from ._integral import exceedance
 from ._null import log_odds_table, null_pfa, null_threshold
 from ._performance import Performance
-from ._rule import Formula
-from ._special import noncentral_sf, precise_quantile, prime_sf
+from ._rule import RuleRecipe
 
 _TABLE_FROM = 2000  # this many Pfa cost more to integrate than to tabulate
 _PD_FLOOR = 1e-13
@@ -23,49 +23,48 @@ def warn_if_rounded(wanted: Array, reached: Array) -> bool:
     """Warn, and return true, if no float is a threshold with the wanted Pfa."""
     if not (missed := np.abs(reached - wanted) > 0.01 * wanted).any():
         return False
-    warnings.warn(
+    warn(
         f"No threshold gives pfa={wanted[missed][0]:g}, where the statistic rounds to its bound or "
         f"is flat; the nearest gives {reached[missed][0]:.2g}. Use more snapshots, another pfa or "
         "the GLRT.",
         CalibrationWarning,
-        stacklevel=6,
     )
     return True
 
 
-def _checked_thresholds(formula: Formula, log_odds: Array) -> Array:
+def _checked_thresholds(recipe: RuleRecipe, log_odds: Array) -> Array:
     """Solve once for each distinct rate, and check the thresholds that may have rounded."""
     distinct, inverse = np.unique(log_odds, return_inverse=True)
-    eta, rule = null_threshold(formula, distinct), formula.rule()
+    eta, rule = null_threshold(recipe, distinct), recipe.rule()
     if rule.boundary is None or (rule.unbounded and (eta > 1 - 1e-12).any()):
-        warn_if_rounded(expit(-distinct), null_pfa(formula, eta))
+        warn_if_rounded(expit(-distinct), null_pfa(recipe, eta))
     return eta[inverse]
 
 
 class ExactPerformance(Performance):
     """The performance of one fixed rule."""
 
-    def __init__(self, formula: Formula, pfa: float) -> None:
+    def __init__(self, recipe: RuleRecipe, pfa: float) -> None:
         super().__init__(pfa)
-        self._formula = formula
+        self._recipe = recipe
 
     def __repr__(self) -> str:
-        law = self._formula.law
+        law = self._recipe.law
         return f"<exact performance: {law.field} data, r={law.r}, d={law.d}, L={law.L}>"
 
     def _threshold(self, log_odds: Array, sinr: Array | None) -> Array:
-        return _checked_thresholds(self._formula, log_odds)
+        return _checked_thresholds(self._recipe, log_odds)
 
     def _pfa(self, threshold: Array, sinr: Array | None) -> Array:
         if len(threshold) < _TABLE_FROM:
-            return null_pfa(self._formula, threshold)
-        return np.where(threshold >= self._formula.rule().bounds[1], 0, self._p_value(threshold))
+            return null_pfa(self._recipe, threshold)
+        return np.where(threshold >= self._recipe.rule().bounds[1], 0, self._p_value(threshold))
 
     def _log_odds(self, statistic: Array) -> Array:
-        return log_odds_table(self._formula)(statistic)
+        return log_odds_table(self._recipe)(statistic)
 
     def _p_value(self, statistic: Array) -> Array:
-        rule = self._formula.rule()
+        rule = self._recipe.rule()
         if rule.beta_prime:
             return prime_sf(np.maximum(statistic, 0), *rule.beta_prime)
         if rule.boundary is None:
@@ -75,7 +74,7 @@ class ExactPerformance(Performance):
         return np.where(statistic <= rule.bounds[0], 1.0, p)
 
     def _steady(self, pfa: Array, cos2: Array) -> Callable[[Array, Array], Array]:
-        law = self._formula.law
+        law = self._recipe.law
         law.check_mismatch(cos2)
         if law.d == 0:
             # Every rule decides as tau does, and tau's threshold never rounds to a bound.
@@ -84,36 +83,36 @@ class ExactPerformance(Performance):
         operating = self._operating_points(pfa)
 
         def pd(sinr: Array, rows: Array) -> Array:
-            formula, eta = operating(sinr, rows)
+            recipe, eta = operating(sinr, rows)
             mean = law.gain * sinr
             inside, outside = mean * cos2[rows], mean * (1 - cos2[rows])
             floor = np.minimum(_PD_FLOOR, 1e-9 * pfa[rows])
-            return exceedance(formula, eta, floor=floor, inside=inside, outside=outside)
+            return exceedance(recipe, eta, floor=floor, inside=inside, outside=outside)
 
         return pd
 
-    def _operating_points(self, pfa: Array) -> Callable[[Array, Array], tuple[Formula, Array]]:
+    def _operating_points(self, pfa: Array) -> Callable[[Array, Array], tuple[RuleRecipe, Array]]:
         """Return a function of ``(sinr, rows)`` that gives the rule and its thresholds."""
-        formula = self._formula
-        if unbounded := formula.rule().unbounded:
-            formula = Formula(unbounded, formula.law)
-        eta = _checked_thresholds(formula, -logit(pfa))
-        return lambda sinr, rows: (formula, eta[rows])
+        recipe = self._recipe
+        if unbounded := recipe.rule().unbounded:
+            recipe = RuleRecipe(unbounded, recipe.law)
+        eta = _checked_thresholds(recipe, -logit(pfa))
+        return lambda sinr, rows: (recipe, eta[rows])
 
 
 class ClairvoyantPerformance(ExactPerformance):
     """The envelope of a family of rules, each used at the SINR that it is designed for.
 
-    The formula's one parameter is that SINR as a power ratio.
+    The recipe's one parameter is that SINR as a power ratio.
     """
 
-    def _matched(self, sinr: Array | None) -> Formula:
+    def _matched(self, sinr: Array | None) -> RuleRecipe:
         if sinr is None:
             raise ValueError(
                 "MPID(sinr_db=None) is the clairvoyant bound, whose statistic and threshold "
                 "change with the SINR. Pass sinr_db here, or use MPID(sinr_db=...)."
             )
-        return replace(self._formula, parameters=(np.maximum(sinr, 1e-100),))
+        return replace(self._recipe, parameters=(np.maximum(sinr, 1e-100),))
 
     def _threshold(self, log_odds: Array, sinr: Array | None) -> Array:
         eta = null_threshold(self._matched(sinr), log_odds)
@@ -122,5 +121,5 @@ class ClairvoyantPerformance(ExactPerformance):
     def _pfa(self, threshold: Array, sinr: Array | None) -> Array:
         return null_pfa(self._matched(sinr), threshold)
 
-    def _operating_points(self, pfa: Array) -> Callable[[Array, Array], tuple[Formula, Array]]:
+    def _operating_points(self, pfa: Array) -> Callable[[Array, Array], tuple[RuleRecipe, Array]]:
         return lambda sinr, rows: (self._matched(sinr), self._threshold(-logit(pfa[rows]), sinr))

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._numerics import prime_quantile
 from .._typing import Array
-from ._law import Law
-from ._special import prime_quantile
+from ._law import InvariantLaw
 
 
-def check_growth(func: Callable[[Array, Array], Array], law: Law) -> None:
+def check_growth(func: Callable[[Array, Array], Array], law: InvariantLaw) -> None:
     """Raise unless the statistic is real, has its arguments' shape and grows with ``m1``."""
     levels = np.linspace(-28, 28, 225)
     tau = prime_quantile(levels, law.a, law.b)

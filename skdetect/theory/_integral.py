@@ -4,12 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from .._numerics import LogKummer, integrate, log_prime_density, noncentral_sf, prime_cdf, prime_sf
 from .._typing import Array
-from ._kummer import LogKummer
-from ._quadrature import integrate
 from ._roughness import rough_points
-from ._rule import Formula
-from ._special import log_prime_density, noncentral_sf, prime_cdf, prime_sf
+from ._rule import RuleRecipe
 
 # First panels end where the density of log m2 has fallen by exp(-z**2 / 2) on either side.
 _SIGMAS = np.array([1.5, 4.2, 7.0, 10.0, 14.0, 20.0, 28.0, 38.0])
@@ -19,7 +17,7 @@ _BATCH = 1024
 
 
 def exceedance(
-    formula: Formula,
+    recipe: RuleRecipe,
     eta: Array,
     *,
     floor: Array | float,
@@ -39,7 +37,7 @@ def exceedance(
     for start in range(0, len(eta), _BATCH):
         part = slice(start, start + _BATCH)
         means = (None if mean is None else mean[part] for mean in (inside, outside))
-        batch = _Batch(formula.select(part), eta[part], *means, complement=complement)
+        batch = _Batch(recipe.select(part), eta[part], *means, complement=complement)
         result[part] = batch.probability(floor[part])
     return np.clip(result, 0, 1)
 
@@ -53,24 +51,24 @@ class _Batch:
 
     def __init__(
         self,
-        formula: Formula,
+        recipe: RuleRecipe,
         eta: Array,
         inside: Array | None = None,
         outside: Array | None = None,
         *,
         complement: bool,
     ) -> None:
-        self.formula, self.law, self.eta = formula, formula.law, eta
+        self.recipe, self.law, self.eta = recipe, recipe.law, eta
         self.inside, self.outside, self.complement = inside, outside, complement
 
     def probability(self, floor: Array) -> Array:
-        rule = self.formula.rule()
+        rule = self.recipe.rule()
         if self.law.d == 0:
             m2 = np.zeros(self.eta.shape)
             return self._tail(rule.tau_at(self.eta, m2), m2, np.arange(len(m2)))
         self.start, end = rule.live_interval(self.eta)
         self.width = end - self.start
-        rough = _rough_marks(self.formula) if rule.boundary is None else np.empty(0)
+        rough = _rough_marks(self.recipe) if rule.boundary is None else np.empty(0)
         live = integrate(self._integrand, self._edges(floor, rough), floor)
         return live + self._decided(end)
 
@@ -89,7 +87,7 @@ class _Batch:
         if self.outside is not None:
             mean = self.outside[rows]
             log_density += LogKummer(law.c, law.a + law.b)(mean * (m2 / (1 + m2))) - mean / (1 + m2)
-        tau = self.formula.select(rows).rule().tau_at(self.eta[rows], m2)
+        tau = self.recipe.select(rows).rule().tau_at(self.eta[rows], m2)
         return np.exp(log_density) * (offset / m2) * (offset * falling) * self._tail(tau, m2, rows)
 
     def _decided(self, end: Array) -> Array:
@@ -100,7 +98,7 @@ class _Batch:
             if not rows.size:
                 continue
             probe = kink[rows] / 2 if below else 2 * kink[rows] + 1
-            tau = self.formula.select(rows).rule().tau_at(self.eta[rows], probe)
+            tau = self.recipe.select(rows).rule().tau_at(self.eta[rows], probe)
             if self.outside is None:
                 mass = (prime_cdf if below else prime_sf)(kink[rows], law.c, law.a + law.b)
             else:
@@ -152,11 +150,11 @@ def _central_marks(c: float, b: float) -> Array:
 
 
 @lru_cache(maxsize=256)
-def _rough_marks(formula: Formula) -> Array:
+def _rough_marks(recipe: RuleRecipe) -> Array:
     """Search the values of m2 that noise gives, and those up to 1e4 that a mismatch adds."""
-    law = formula.law
+    law = recipe.law
     low, high = _central_marks(law.c, law.a + law.b)[np.abs(_SIGNED) == 7]
-    return rough_points(formula.rule(), law, low, max(high, np.log(1e4)))
+    return rough_points(recipe.rule(), law, low, max(high, np.log(1e4)))
 
 
 def _marks(c: Array, b: float) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special, stats
 
 from .._typing import Array
-from .._validation._parameters import check_count, check_option, check_probability
+from .._validation import check_count, check_option, check_probability
 from ._performance import Performance
 
 

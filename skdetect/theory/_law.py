@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 from .._typing import Array
-from .._validation._parameters import check_count, check_option
+from .._validation import check_count, check_option
 
 
 @dataclass(frozen=True)
-class Law:
+class InvariantLaw:
     """``p2 ~ Beta(a + b, c)``, and ``tau | p2`` is BetaPrime(a + j, b) with Poisson ``j``.
 
     The mean of ``j`` is ``gain * SINR * p2``.
@@ -94,7 +94,7 @@ class Sizes:
         """The snapshots left once the mean is paid for."""
         return self.n_secondary - (not self.assume_centered)
 
-    def law(self, spare: float | None = None) -> Law:
+    def law(self, spare: float | None = None) -> InvariantLaw:
         """Return the law under the sample covariance, or with ``spare`` in place of L."""
         if spare is None:
             spare = self.dof - self.n_free + 1
@@ -104,4 +104,6 @@ class Sizes:
                     f"{self.n_secondary - spare + 1} secondary snapshots are needed."
                 )
         mean_loss = 1.0 if self.assume_centered else self.n_secondary / (self.n_secondary + 1)
-        return Law(self.signal_rank, self.n_free - self.signal_rank, spare, self.field, mean_loss)
+        return InvariantLaw(
+            self.signal_rank, self.n_free - self.signal_rank, spare, self.field, mean_loss
+        )

@@ -4,19 +4,19 @@ from typing import Any
 
 import numpy as np
 
+from .._numerics import LogKummer
 from .._typing import Array
-from ._kummer import LogKummer
-from ._law import Law
+from ._law import InvariantLaw
 from ._rule import Rule
 
 
-def log_likelihood_ratio(law: Law, sinr: Any, p1: Array, rest: Array, p2: Array) -> Array:
+def log_likelihood_ratio(law: InvariantLaw, sinr: Any, p1: Array, rest: Array, p2: Array) -> Array:
     """Return the log of the paper's MPID statistic; ``rest`` is ``1 - p1``."""
     mean = law.gain * sinr * p2
     return LogKummer(law.a, law.b)(mean * rest) - mean * p1
 
 
-def likelihood_rule(law: Law, sinr: Any) -> Rule:
+def likelihood_rule(law: InvariantLaw, sinr: Any) -> Rule:
     """Return the most powerful invariant rule for an SINR given as a power ratio."""
     g, full = LogKummer(law.a, law.b), law.gain * np.asarray(sinr)
 

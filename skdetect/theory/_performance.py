@@ -9,16 +9,9 @@ from numpy.typing import ArrayLike
 from scipy.special import expit, gammaln, logit
 from scipy.stats import rv_continuous
 
+from .._numerics import integrate, solve_increasing
 from .._typing import Array
-from .._validation._parameters import (
-    check_cos2,
-    check_probabilities,
-    check_reals,
-    power_ratio,
-    swerling_shape,
-)
-from ._quadrature import integrate
-from ._roots import solve_increasing
+from .._validation import check_cos2, check_probabilities, check_reals, power_ratio, swerling_shape
 
 _FADING_EDGES = np.array([-30, -15, -7, -3, -0.5, 1.5, 3.5])  # of log(SINR / mean SINR)
 _SEARCH_DB = np.r_[-300, -60, -30, -20, -10:40:2.5, 40:100:5, 100:300:20, 300:1001:100]

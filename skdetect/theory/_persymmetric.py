@@ -11,20 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_expit
 
+from .._numerics import prime_quantile, prime_sf, sobol, weighted_levels, widen
 from .._typing import Array
 from ._law import Sizes
-from ._rule import Formula
-from ._simulated import (
-    LOG_ODDS,
-    SEED,
-    refine,
-    sobol,
-    summarise,
-    weighted_levels,
-    widen,
-    with_enough_effort,
-)
-from ._special import prime_quantile, prime_sf
+from ._rule import RuleRecipe
+from ._simulated import LOG_ODDS, SEED, refine, summarise, with_enough_effort
 
 
 class _Draws(NamedTuple):
@@ -36,13 +27,13 @@ class _Draws(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def persymmetric_table(formula: Formula, sizes: Sizes, even: tuple[int, int]) -> Array:
+def persymmetric_table(recipe: RuleRecipe, sizes: Sizes, even: tuple[int, int]) -> Array:
     """Tabulate a rule's null law. ``even`` counts real data's even signal and residual ranks."""
-    return with_enough_effort(partial(_simulate, formula, sizes, even))
+    return with_enough_effort(partial(_simulate, recipe, sizes, even))
 
 
-def _simulate(formula: Formula, sizes: Sizes, even: tuple[int, int], effort: int) -> Array:
-    law, rule = formula.law, formula.rule()
+def _simulate(recipe: RuleRecipe, sizes: Sizes, even: tuple[int, int], effort: int) -> Array:
+    law, rule = recipe.law, recipe.rule()
     uniforms = sobol(9, 2**12 * effort, np.random.default_rng(SEED))
     if law.field == "complex":
         draws = _complex_draws(law.r, law.d, sizes.dof, uniforms)

@@ -6,10 +6,10 @@ Quadrature resolves those that it meets, but a narrow one can lie between its fi
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
+from .._numerics import prime_quantile
 from .._typing import Array
-from ._law import Law
+from ._law import InvariantLaw
 from ._rule import Rule
-from ._special import prime_quantile
 
 _POINTS = 2**16
 # Roughness is a fourth difference over the statistic's spread.
@@ -17,7 +17,7 @@ _NOTICED, _MOST_NOTICED = 1e-8, 64
 _SHARP, _MOST_SHARP = 1e-5, 40  # the quadrature can follow only so many at once
 
 
-def rough_points(rule: Rule, law: Law, low: float, high: float) -> Array:
+def rough_points(rule: Rule, law: InvariantLaw, low: float, high: float) -> Array:
     """Return values of ``log m2`` on either side of the roughest places in ``(low, high)``."""
     grid, tau = np.linspace(low, high, _POINTS), prime_quantile([-3, 3, 9, 20], law.a, law.b)
     values, typical = rule.at(tau[:, None], np.exp(grid)), rule.at(tau, law.c / (law.a + law.b))

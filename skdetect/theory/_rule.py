@@ -6,11 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from .._numerics import Scale, bisect_floats, prime_quantile
 from .._typing import Array
-from ._law import Law
-from ._roots import bisect_floats
-from ._scale import Scale
-from ._special import prime_quantile
+from ._law import InvariantLaw
 
 _TINY, _HUGE = 1e-60, 1e60  # stand-ins for 0 and inf that a user's formula can square
 _M2_GRID = np.exp(np.r_[np.log(_TINY), np.arange(-70, 70, 0.125), np.log(_HUGE)])
@@ -34,7 +32,7 @@ class Rule:
     # (a, b) if the statistic is BetaPrime(a, b) under H0
     beta_prime: tuple[float, float] | None = None
     # For a statistic s in [0, 1] that can round to 1: the rule of s / (1 - s), which cannot
-    unbounded: "Callable[[Law], Rule] | None" = None
+    unbounded: "Callable[[InvariantLaw], Rule] | None" = None
 
     def at(self, tau: Any, m2: Any) -> Array:
         """Return the statistic as a function of ``tau`` and ``m2``."""
@@ -81,7 +79,7 @@ class Rule:
         )
         return change
 
-    def scale(self, law: Law) -> Scale:
+    def scale(self, law: InvariantLaw) -> Scale:
         """Return the map that stretches the statistic's range over the whole real line."""
         if self.boundary is not None:
             return Scale(*self.bounds)
@@ -92,7 +90,7 @@ class Rule:
         return Scale(low, _supremum(self.at(_HUGE, m2), centre, spread), centre, spread)
 
 
-def ratio_rule(law: Law) -> Rule:
+def ratio_rule(law: InvariantLaw) -> Rule:
     """Return ``m1 / m2``: the one test that is blind to scale, and ACE on an open scale."""
     return Rule(lambda m1, m2: m1 / m2, lambda eta, m2: eta * m2 / (1 + m2))
 
@@ -108,14 +106,14 @@ def _supremum(values: Array, centre: float, spread: float) -> float:
 
 
 @dataclass(frozen=True)
-class Formula:
+class RuleRecipe:
     """The recipe for a rule: unlike the rule itself, it can be pickled and used as a cache key.
 
     A parameter may be an array, with one entry for each integral of a batch.
     """
 
     build: Callable[..., Rule]
-    law: Law
+    law: InvariantLaw
     parameters: tuple[Any, ...] = ()
     fingerprint: Hashable = None  # tells apart the states of a parameter that can change
 
@@ -125,7 +123,7 @@ class Formula:
     def rule(self) -> Rule:
         return self.build(self.law, *self.parameters)
 
-    def select(self, rows: Array | slice) -> "Formula":
-        """Return the formula for some integrals of the batch."""
+    def select(self, rows: Array | slice) -> "RuleRecipe":
+        """Return the recipe for some integrals of the batch."""
         chosen = tuple(p[rows] if isinstance(p, np.ndarray) else p for p in self.parameters)
-        return Formula(self.build, self.law, chosen, self.fingerprint)
+        return RuleRecipe(self.build, self.law, chosen, self.fingerprint)

@@ -4,21 +4,21 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._numerics import prime_quantile, sobol, weighted_levels, widen
 from .._typing import Array
-from ._law import Law
-from ._simulated import LOG_ODDS, sobol, summarise, weighted_levels, widen
-from ._special import prime_quantile
+from ._law import InvariantLaw
+from ._simulated import LOG_ODDS, SEED, summarise
 
 
 def scored_table(
-    statistic: Callable[[Array, Array], Array], law: Law, wanted: float, rng: np.random.Generator
+    statistic: Callable[[Array, Array], Array], law: InvariantLaw, wanted: float
 ) -> Array:
     """Tabulate the null law by importance sampling on quasi-random draws of ``tau`` and ``m2``.
 
     The statistic may have gaps that interpolation would blur, so the ``wanted`` log odds get an
     entry of their own.
     """
-    uniforms = sobol(2, 2**13, rng)
+    uniforms = sobol(2, 2**13, np.random.default_rng(SEED))
     odds, weight = widen(uniforms[0], low=-16)
     tau, m2 = prime_quantile(odds, law.a, law.b), np.zeros(odds.shape)
     if law.d:

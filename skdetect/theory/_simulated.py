@@ -5,38 +5,13 @@ from collections.abc import Callable
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.special import expit
-from scipy.stats import qmc
 
+from .._numerics import Scale
 from .._typing import Array
 from ._performance import Performance
-from ._scale import Scale
 
 SEED = 20160401
-REPLICATES = 16
 LOG_ODDS = np.r_[-11:0:1.0, 0:16:0.5, 16:29.5:1.0]  # Pfa from 1 - 2e-5 to 3e-13
-
-
-def sobol(dimensions: int, n_points: int, rng: np.random.Generator) -> Array:
-    """Return uniforms ``(dimensions, REPLICATES, points)``; the replicates are independent."""
-    engines = (qmc.Sobol(dimensions, seed=rng) for _ in range(REPLICATES))
-    points = np.array([engine.random(n_points) for engine in engines])
-    return np.moveaxis(points + 2.0**-31, -1, 0)
-
-
-def widen(uniform: Array, low: float = -34.0, high: float = 34.0) -> tuple[Array, Array]:
-    """Turn uniforms into log odds that visit the far tails often, with their importance weights."""
-    first, last = np.arcsinh(low), np.arcsinh(high)
-    angle = first + (last - first) * uniform
-    odds = np.sinh(angle)
-    return odds, expit(odds) * expit(-odds) * np.cosh(angle) * (last - first)
-
-
-def weighted_levels(values: Array, weights: Array, log_odds: Array) -> Array:
-    """Return the distinct values that a weighted sample exceeds with about the given log odds."""
-    order = np.argsort(-values, axis=None)
-    tail = np.cumsum(weights.ravel()[order])
-    index = np.searchsorted(tail, tail[-1] * expit(-log_odds)).clip(1, len(order) - 1)
-    return np.unique(values.ravel()[order[index]])
 
 
 def summarise(levels: Array, tails: Array, masses: Array) -> Array:

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular
 
-from .._validation._arrays import as_numeric, check_covariance, check_finite, covariance_gains
-from .._validation._subspaces import check_subspaces, split_space
+from .._numerics import split_space
+from .._validation import check_covariance, check_finite, check_subspaces, covariance_gains, read
 
 
 def signal_match(
@@ -44,7 +44,7 @@ def signal_match(
     (10.0, 0.9)
     """
     matrix, factor = check_covariance(covariance)
-    N, array = len(matrix), as_numeric(signal, "signal")
+    N, array = len(matrix), read(signal, "signal").values
     if array.shape == (N, 1):
         array = array[:, 0]
     if array.ndim not in (1, 2) or array.shape[-1] != N:

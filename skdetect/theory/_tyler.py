@@ -12,11 +12,11 @@ from functools import lru_cache, partial
 import numpy as np
 from scipy.special import expit
 
+from .._numerics import Scale
 from .._typing import Array
 from ._law import Sizes
 from ._null import log_odds_table, null_threshold
-from ._rule import Formula, ratio_rule
-from ._scale import Scale
+from ._rule import RuleRecipe, ratio_rule
 from ._simulated import LOG_ODDS, SEED, refine, summarise, with_enough_effort
 
 _DRAWS = 2**16
@@ -30,7 +30,7 @@ def tyler_table(sizes: Sizes, fixed_point: Callable[[Array], Array]) -> Array:
 
 
 def _simulate(sizes: Sizes, fixed_point: Callable[[Array], Array], effort: int) -> Array:
-    plain = Formula(ratio_rule, sizes.law())
+    plain = RuleRecipe(ratio_rule, sizes.law())
     plain_odds = log_odds_table(plain)
     rng = np.random.default_rng(SEED)
     work = sizes.n_secondary * sizes.n_free**2

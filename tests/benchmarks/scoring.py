@@ -45,10 +45,10 @@ def p_values(rng):
     p1, p2 = sample_invariant(ROWS, **sizes, random_state=0).T
     baseline = partial(betainc, 11, 2, p1)
     for name in NAMES:
-        calibration = make(name, *noise(rng, 2, 8, 2)).fit(noise(rng, 16, 8))._calibration()
+        null = make(name, *noise(rng, 2, 8, 2)).fit(noise(rng, 16, 8))._fitted_point().null
         ours = partial(
-            calibration.p_value,
-            calibration.formula.rule().statistic((1 - p1) / (p1 * p2), 1 / p2 - 1),
+            null.p_value,
+            null.rule().statistic((1 - p1) / (p1 * p2), 1 / p2 - 1),
         )
 
         def first_call(ours=ours):

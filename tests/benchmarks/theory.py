@@ -9,7 +9,8 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import skdetect
-from skdetect.theory import _integral, _special
+from skdetect._numerics import log_beta
+from skdetect.theory import _integral
 
 from .timing import compare
 
@@ -20,7 +21,7 @@ SINR_DB, PFA = np.arange(26), 1e-4
 
 def ours():
     _integral._central_marks.cache_clear()
-    _special.log_beta.cache_clear()
+    log_beta.cache_clear()
     return [
         getattr(skdetect, n)().performance(8, *f).pd(SINR_DB, PFA) for f in FIGURES for n in NAMES
     ]

@@ -1,0 +1,66 @@
+"""An estimator's parameters, resolved against data into a detection problem."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._numerics import split_space
+from .._typing import Array
+from .._validation import field_of
+from ..covariance import DiagonalLoading, Shrinkage
+from ..theory import Sizes
+from ._base import CovarianceModel, SampleCovariance
+from ._persymmetric import Persymmetric
+from ._regularised import Regularised
+from ._tyler import Tyler
+from ._whitening import Whitening
+
+_MODELS: dict[str, Callable[[], CovarianceModel]] = {
+    "sample": SampleCovariance,
+    "persymmetric": Persymmetric,
+    "tyler": Tyler,
+    "loaded": lambda: Regularised(DiagonalLoading()),
+    "shrinkage": lambda: Regularised(Shrinkage()),
+}
+
+
+def resolve_model(covariance: Any) -> CovarianceModel:
+    """Return the model that a ``covariance`` parameter stands for."""
+    if isinstance(covariance, str) and covariance in _MODELS:
+        return _MODELS[covariance]()
+    if hasattr(covariance, "fit") and not isinstance(covariance, type):
+        return Regularised(covariance)
+    raise ValueError(
+        f"covariance must be one of {', '.join(map(repr, _MODELS))}, or an estimator whose fit "
+        f"sets covariance_; got {covariance!r}."
+    )
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Checked subspaces, the sizes and the covariance model, with no training data yet."""
+
+    H: Array | None
+    J: Array
+    sizes: Sizes
+    model: CovarianceModel
+
+    @classmethod
+    def build(
+        cls, H: Array | None, J: Array, n_secondary: int, covariance: Any, assume_centered: bool
+    ) -> "Problem":
+        model, rank = resolve_model(covariance), None if H is None else H.shape[1]
+        sizes = Sizes.checked(len(J), n_secondary, rank, J.shape[1], field_of(J), assume_centered)
+        return cls(H, J, sizes, model.adapted(H, J))
+
+    def with_secondary(self, n_secondary: int) -> "Problem":
+        return replace(self, sizes=replace(self.sizes, n_secondary=n_secondary))
+
+    def whitening(self, gains: Array) -> Whitening:
+        """Return how to whiten, with channel ``gains`` where the model is blind to them."""
+        column = self.model.gains(gains)[:, None]
+        _, signal, rest = split_space(None if self.H is None else self.H * column, self.J * column)
+        rotation, centred = np.hstack([rest, signal]).conj() * column, self.sizes.assume_centered
+        return Whitening(rotation, column[:, 0], signal.shape[1], self.model, centred)

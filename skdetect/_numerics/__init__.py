@@ -1,0 +1,19 @@
+"""General numerics, which know nothing of detection."""
+
+from ._binomial import binomial_interval
+from ._kummer import LogKummer
+from ._linalg import column_gains, energy, hermitian, invert, split_space, triangular, unit_columns
+from ._quadrature import integrate
+from ._roots import bisect_floats, solve_increasing
+from ._sampling import sobol, weighted_levels, widen
+from ._scale import Scale
+from ._special import (
+    log_beta,
+    log_prime_density,
+    noncentral_sf,
+    precise_quantile,
+    prime_cdf,
+    prime_quantile,
+    prime_sf,
+)
+from ._tabulate import tabulate

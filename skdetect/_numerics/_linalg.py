@@ -1,0 +1,55 @@
+"""Small steps of linear algebra. Leading axes are batches."""
+
+import numpy as np
+
+from .._typing import Array
+
+
+def hermitian(matrix: Array) -> Array:
+    """Return the conjugate transpose of the last two axes."""
+    return np.swapaxes(matrix, -1, -2).conj()
+
+
+def energy(vectors: Array) -> Array:
+    """Return the squared length of the last axis."""
+    if vectors.dtype.kind == "c":
+        return energy(vectors.real) + energy(vectors.imag)
+    return np.einsum("...i,...i->...", vectors, vectors)
+
+
+def unit_columns(basis: Array) -> Array:
+    """Scale each column to unit length, without overflow. A zero column stays zero."""
+    peaks = np.abs(basis).max(axis=-2, initial=0, keepdims=True)
+    scaled = basis / np.where(peaks > 0, peaks, 1)
+    return scaled / np.maximum(np.linalg.norm(scaled, axis=-2, keepdims=True), 1)
+
+
+def column_gains(Z: Array) -> Array:
+    """Return the powers of two that bring each column's largest value near 1."""
+    return np.ldexp(1.0, -np.frexp(np.abs(Z).max(axis=0))[1].clip(-1000, 1000))
+
+
+def triangular(Z: Array) -> Array:
+    """Return the triangular factor of the QR decomposition."""
+    return np.asarray(np.linalg.qr(Z, mode="r"))
+
+
+def invert(factor: Array, floor: Array) -> Array:
+    """Invert triangular factors; one with a singular value near or below ``floor`` gives NaN."""
+    pivots = np.abs(np.diagonal(factor, axis1=-2, axis2=-1)).min(axis=-1)
+    sound = (pivots > floor) & np.isfinite(factor).all(axis=(-2, -1))
+    inverse = np.linalg.inv(np.where(sound[..., None, None], factor, np.eye(factor.shape[-1])))
+    with np.errstate(over="ignore", invalid="ignore"):
+        sound &= np.linalg.norm(inverse * floor[..., None, None], axis=(-2, -1)) < 1
+    return np.where(sound[..., None, None], inverse, np.nan)
+
+
+def split_space(H: Array | None, J: Array) -> tuple[Array, Array, Array]:
+    """Return orthonormal bases of J, of H beside it (None is all the rest), and of the rest."""
+    known = unit_columns(J if H is None else np.hstack([J, H]))
+    # Householder QR keeps the digits of small rows only if the large rows come first.
+    order = np.argsort(-np.abs(known).max(axis=1, initial=0), kind="stable")
+    Q = np.empty((len(J), len(J)), known.dtype)
+    Q[order] = np.linalg.qr(known[order], mode="complete")[0]
+    t, m = J.shape[1], len(J) if H is None else known.shape[1]
+    return Q[:, :t], Q[:, t:m], Q[:, m:]

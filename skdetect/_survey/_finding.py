@@ -1,0 +1,48 @@
+"""A finding, and the running of those that apply at an entry point."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from .._warn import warn
+from ..exceptions import CalibrationWarning
+from ._evidence import Evidence
+
+Details = dict[str, Any] | None  # what fills in a message, or None if the data is sound
+Test = Callable[[Evidence], Details]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One thing that can be wrong with data: its test, its message and its cure."""
+
+    name: str
+    message: str
+    cure: str
+    at: tuple[str, ...] = ("fit", "scan", "check")
+    category: Any = CalibrationWarning  # or an error to raise
+
+    def __call__(self, test: Test) -> Test:
+        """Register the finding, as the decorator of its test."""
+        _FINDINGS.append((self, test))
+        return test
+
+
+_FINDINGS: list[tuple[Finding, Test]] = []
+
+
+def findings(entry: str, evidence: Evidence) -> dict[Finding, str]:
+    """Return what is found, each with its message and cure, or raise if it is an error."""
+    found = {}
+    for finding, test in _FINDINGS:
+        if entry in finding.at and (details := test(evidence)) is not None:
+            found[finding] = f"{finding.message} {finding.cure}".format(**details).strip()
+            if not issubclass(finding.category, Warning):
+                raise finding.category(found[finding])
+    return found
+
+
+def survey(entry: str, evidence: Evidence) -> None:
+    """Warn or raise for each finding."""
+    for finding, text in findings(entry, evidence).items():
+        warn(text, finding.category)

@@ -1,0 +1,154 @@
+"""The one door: any container in; values, labels, a mask and a precision out.
+
+A new container is one more function in ``_READERS``.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._typing import Array
+
+SINGLE, DOUBLE = 6e-8, 2e-14  # the relative size below which structure is only rounding
+
+
+@dataclass(frozen=True)
+class Data:
+    """What a container held. The values keep their type, so a memory map stays on disk."""
+
+    values: Any  # a NumPy array; a Dask array if ``lazy``
+    mask: Array | None = None  # None if nothing is masked
+    labels: dict[int, pd.Index] = field(default_factory=dict)  # by axis
+    single: bool = False  # true if some values were in single precision, whatever their type is now
+    dims: tuple[Any, ...] = ()  # the names of the axes
+    coords: dict[Any, Any] = field(default_factory=dict)
+    is_table: bool = False  # true if the channel labels are scikit-learn's feature names
+    lazy: bool = False
+    select: Callable[[Any], Any] | None = None  # rows -> those rows, in the user's container
+
+    @property
+    def channels(self) -> pd.Index | None:
+        """The labels of the last axis."""
+        return self.labels.get(self.values.ndim - 1)
+
+    @property
+    def precision(self) -> float:
+        dtype = self.values.dtype
+        return (
+            SINGLE if self.single or (dtype.kind in "fc" and np.finfo(dtype).bits <= 32) else DOUBLE
+        )
+
+    def filled(self) -> Any:
+        """Return the values with NaN for the masked ones."""
+        if self.mask is None:
+            return self.values
+        return np.where(self.mask, np.float32(np.nan), self.values)
+
+    def rows(self, which: Any = slice(None)) -> Any:
+        """Return rows to hand to another estimator, with their labels."""
+        return self.values[which] if self.select is None else self.select(which)
+
+
+def unpack(X: Any, name: str = "X", lazy: bool = False) -> Data:
+    """Open a container of numbers, text or anything else. Dask is computed unless ``lazy``."""
+    if type(X) is np.ndarray:
+        return Data(X)
+    data = next(data for reader in _READERS if (data := reader(X, name)) is not None)
+    if data.lazy and not lazy:
+        computed = unpack(data.values.compute(), name)
+        return replace(data, values=computed.values, mask=computed.mask, lazy=False)
+    return data
+
+
+def _sparse(X: Any, name: str) -> None:
+    if sparse.issparse(X):
+        raise TypeError(f"{name} is sparse, but dense data is required: use {name}.toarray().")
+
+
+def _masked(X: Any, name: str) -> Data | None:
+    if isinstance(X, list | tuple) and any(isinstance(row, np.ma.MaskedArray) for row in X):
+        X = np.ma.array(X)
+    if not isinstance(X, np.ma.MaskedArray):
+        return None
+    mask: Any = np.ma.getmaskarray(X)
+    if mask.dtype.names:
+        mask = np.any([mask[each] for each in mask.dtype.names], axis=0)
+    return Data(np.asarray(X.data), np.asarray(mask) if mask.any() else None)
+
+
+def _dask(X: Any, name: str) -> Data | None:
+    if not type(X).__module__.startswith("dask"):
+        return None
+    return Data(X, lazy=True) if hasattr(X, "chunks") else unpack(X.compute(), name)
+
+
+def _xarray(X: Any, name: str) -> Data | None:
+    if not (hasattr(X, "dims") and hasattr(X, "coords")):
+        return None
+    if hasattr(X, "data_vars"):
+        raise TypeError(f"{name} is an xarray Dataset. Pass one of its variables, as {name}[name].")
+    return replace(
+        unpack(X.data, name, lazy=True),
+        labels={axis: X.indexes[dim] for axis, dim in enumerate(X.dims) if dim in X.indexes},
+        dims=tuple(X.dims),
+        coords={key: coord.variable for key, coord in X.coords.items()},
+        select=X.__getitem__,
+    )
+
+
+def _pandas(X: Any, name: str) -> Data | None:
+    """Keep what Narwhals has no word for: an index, repeated names, and complex types."""
+    if not isinstance(X, pd.DataFrame | pd.Series):
+        return None
+    dtypes = set(X.dtypes) if X.ndim == 2 else {X.dtype}
+    if all(isinstance(each, np.dtype) for each in dtypes):
+        data = Data(X.to_numpy(), is_table=X.ndim == 2)
+    else:
+        data = _from_narwhals(X.set_axis(range(X.shape[1]), axis=1) if X.ndim == 2 else X)
+    single = data.single or any(str(each) in ("float16", "float32", "complex64") for each in dtypes)
+    labels = dict(enumerate(X.axes))
+    return replace(data, labels=labels, single=single, select=X.iloc.__getitem__)
+
+
+def _frame(X: Any, name: str) -> Data | None:
+    if type(X).__name__ == "RecordBatch":
+        X = nw.from_arrow(X, backend="pyarrow")
+    frame = nw.from_native(X, allow_series=True, pass_through=True)
+    if isinstance(frame, nw.LazyFrame):
+        frame = frame.collect()
+    return _from_narwhals(frame) if isinstance(frame, nw.DataFrame | nw.Series) else None
+
+
+def _from_narwhals(X: Any) -> Data:
+    """Read a data frame or a series; a null among numbers becomes NaN."""
+    frame = nw.from_native(X, allow_series=True)
+    is_table = isinstance(frame, nw.DataFrame)
+    columns = list(frame.iter_columns()) if is_table else [frame]
+    arrays = [
+        (each.cast(nw.Float64) if each.dtype == nw.Decimal else each).to_numpy() for each in columns
+    ]
+    if any(each.dtype.kind not in "biufc" for each in arrays) and is_table:
+        arrays = [each.astype(object) for each in arrays]
+    table = np.array(arrays).T if arrays else np.empty((0, 0))
+    return Data(
+        table if is_table else arrays[0],
+        labels={1: pd.Index(frame.columns)} if is_table else {},
+        single=any(str(each.dtype) in ("Float16", "Float32") for each in columns),
+        is_table=is_table,
+        select=lambda rows: frame[rows].to_native(),
+    )
+
+
+def _array(X: Any, name: str) -> Data:
+    try:
+        return Data(np.asarray(X))
+    except ValueError as error:
+        raise ValueError(f"{name} is ragged: every row needs the same length.") from error
+
+
+_READERS = (_sparse, _masked, _dask, _xarray, _pandas, _frame, _array)

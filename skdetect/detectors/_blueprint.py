@@ -1,0 +1,47 @@
+"""The one interface through which other packages use a detector."""
+
+from typing import Any
+
+from .._models import Problem
+from .._typing import Array
+from .._validation import Data, check_subspaces, read_snapshots
+from ..theory import NullLaw, OperatingPoint
+from ._base import BaseDetector
+
+
+class Blueprint:
+    """A detector as a plan for training it anew, on other data; the detector is never changed."""
+
+    def __init__(self, detector: Any, caller: str = "This") -> None:
+        if not isinstance(detector, BaseDetector):
+            raise TypeError(
+                f"{caller} retrains an invariant detector, such as GLRT(); got {detector!r}. For "
+                "other estimators, use PfaCalibrated and skdetect.metrics.measured_pfa."
+            )
+        self.detector, self.scale_invariant = detector, detector._scale_invariant
+
+    def read_snapshots(self, X: Any) -> Data:
+        """Open rows of data, which must match those of any earlier fit."""
+        fitted = hasattr(self.detector, "whitener_")
+        return self.detector._read_test_data(X) if fitted else read_snapshots(X)
+
+    def pose(self, data: Data, field: str, K: int, gains: Array | None, H: Any = None) -> Problem:
+        """Return the problem for ``K`` snapshots like the data's; ``H`` replaces the detector's."""
+        detector = self.detector
+        detector._check_channel_order(data)
+        own, J = detector._subspaces()
+        N = data.values.shape[-1]
+        H, J = check_subspaces(own if H is None else H, J, N, field, gains, data.channels)
+        return Problem.build(H, J, K, detector.covariance, detector.assume_centered)
+
+    def null_law(self, problem: Problem) -> NullLaw:
+        return self.detector._null_for(problem.sizes, problem.model)
+
+    def operating_point(self, problem: Problem) -> OperatingPoint:
+        return self.detector._point_for(problem.sizes, problem.model)
+
+    def as_fitted(self) -> tuple[Problem, OperatingPoint]:
+        """Return the problem and the threshold of the detector's own fit."""
+        d, point = self.detector, self.detector._fitted_point()
+        subspaces = d.signal_subspace_, d.interference_subspace_
+        return Problem.build(*subspaces, d.n_secondary_, d.covariance, d.location_ is None), point

@@ -1,0 +1,184 @@
+"""The kinds of null law, and a threshold set under one. Callers ask them, and do not branch."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import ClassVar
+
+import numpy as np
+from scipy.special import logit
+
+from .._typing import Array
+from .._warn import warn
+from ..exceptions import CalibrationWarning
+from ._exact import ClairvoyantPerformance, ExactPerformance, warn_if_rounded
+from ._null import null_pfa, null_threshold
+from ._performance import Performance
+from ._rule import Rule, RuleRecipe
+from ._simulated import SimulatedPerformance
+
+_NOT_CFAR = "A loaded, shrunk or custom covariance is not CFAR: Pfa depends on the true covariance"
+_NO_LAW = (
+    f"{_NOT_CFAR}, so there are no p-values or exact curves, and no nominal rate to check. Measure "
+    "them with PfaCalibrated, DetectorComparison or skdetect.metrics."
+)
+_NO_THRESHOLD = (
+    f"{_NOT_CFAR}, so pfa sets no threshold. Give the detector threshold=, or wrap it in "
+    "PfaCalibrated, whose threshold_ you can also pass on as threshold=."
+)
+_CLAIRVOYANT = (
+    "MPID(sinr_db=None) is the clairvoyant bound: its likelihood ratio needs the target's SINR, so "
+    "it has curves but cannot score data. Design it for one SINR with MPID(sinr_db=...)."
+)
+_BLOCK = 2**15
+
+
+class UnavailableError(ValueError, AttributeError):
+    """A detector cannot give this. Being an AttributeError keeps ``hasattr`` working."""
+
+
+@dataclass(frozen=True)
+class OperatingPoint:
+    """A threshold, the rate that it gives under a null law, and how it was obtained."""
+
+    null: "NullLaw"
+    threshold: float | None
+    pfa: float | None
+    pfa_std_error: float | None
+    method: str | None
+
+    @property
+    def performance(self) -> Performance:
+        return self.null.performance(np.nan if self.pfa is None else self.pfa)
+
+    def require_threshold(self) -> float:
+        self.null.rule()  # the bound has no rule, and says so
+        if self.threshold is None:
+            raise ValueError(_NO_THRESHOLD)
+        return self.threshold
+
+    def margin(self, statistic: Array) -> Array:
+        """Return how far each statistic is above the threshold, on the law's own scale."""
+        threshold = self.require_threshold()
+        level = self.null.level(np.append(statistic, threshold))
+        margin = level[:-1] - level[-1]
+        return np.where(statistic > threshold, np.maximum(margin, 1e-300), np.minimum(margin, 0))
+
+
+@dataclass(frozen=True)
+class NullLaw:
+    """What is known of a rule's statistic on target-free data."""
+
+    recipe: RuleRecipe
+    table: Array | None = None
+
+    name: ClassVar[str]  # as stored, and as ``threshold_method_`` has it
+    known: ClassVar[bool] = True  # false if there are no p-values
+    exact: ClassVar[bool] = False  # true if Pfa and Pd are both exact
+    scores: ClassVar[bool] = True  # false for a bound, whose rule changes with the SINR
+
+    @staticmethod
+    def restore(name: str, recipe: RuleRecipe, table: Array | None) -> "NullLaw":
+        kinds = ExactNull, ClairvoyantNull, SimulatedNull, NoNull
+        return next(kind for kind in kinds if kind.name == name)(recipe, table)
+
+    def rule(self, sinr: float | None = None) -> Rule:
+        """Return the rule, for a target whose SINR is known or not."""
+        return self.recipe.rule()
+
+    def performance(self, pfa: float = np.nan) -> Performance:
+        raise NotImplementedError
+
+    def at(self, pfa: float, threshold: float | None = None) -> OperatingPoint:
+        """Set the threshold, from ``pfa`` if none is given, and find its true Pfa."""
+        method = self.name if threshold is None else "given"
+        if threshold is None:
+            threshold, pfa = self._solve(pfa)
+        else:
+            pfa = self.performance().pfa(threshold)
+        error = self.performance().pfa_std_error(pfa) if 0 < pfa < 1 else 0.0
+        if error > 0.05 * pfa:
+            warn(
+                f"This threshold comes from a simulation, and its Pfa of {pfa:.2g} has a standard "
+                f"error of {error / pfa:.0%}. More snapshots or a larger pfa make it surer.",
+                CalibrationWarning,
+            )
+        return OperatingPoint(self, threshold, pfa, error, method)
+
+    def _solve(self, pfa: float) -> tuple[float, float]:
+        return self.performance().threshold(pfa), pfa
+
+    def p_value(self, statistic: Array) -> Array:
+        """Return the Pfa of each statistic, in blocks; NaN stays NaN."""
+        performance, flat = self.performance(), statistic.reshape(-1)
+        p = np.empty(flat.shape)
+        for start in range(0, len(flat), _BLOCK):
+            p[start : start + _BLOCK] = performance._p_value(flat[start : start + _BLOCK])
+        return p.reshape(statistic.shape)
+
+    def level(self, statistic: Array) -> Array:
+        """Return ``log(-log p)``, a scale that does not change with K."""
+        odds = self.performance()._log_odds(statistic)  # -log p = log(1 + exp(odds))
+        return np.where(odds > -30, np.log(np.logaddexp(0, np.maximum(odds, -30))), odds)
+
+
+class ExactNull(NullLaw):
+    """The paper's law, integrated."""
+
+    name, exact = "exact", True
+
+    def performance(self, pfa: float = np.nan) -> Performance:
+        return ExactPerformance(self.recipe, pfa)
+
+    def _solve(self, pfa: float) -> tuple[float, float]:
+        threshold, reached = _exact_threshold(self.recipe, pfa)
+        return threshold, reached if warn_if_rounded(np.array([pfa]), np.array([reached])) else pfa
+
+
+class ClairvoyantNull(ExactNull):
+    """The exact laws of the bound, which is another rule at each SINR."""
+
+    name, scores = "clairvoyant", False
+
+    def rule(self, sinr: float | None = None) -> Rule:
+        if sinr is None:
+            raise ValueError(_CLAIRVOYANT)
+        return self.recipe.build(self.recipe.law, max(sinr, 1e-100))  # at zero, its own limit
+
+    def performance(self, pfa: float = np.nan) -> Performance:
+        return ClairvoyantPerformance(self.recipe, pfa)
+
+    def at(self, pfa: float, threshold: float | None = None) -> OperatingPoint:
+        if threshold is not None:
+            raise ValueError(_CLAIRVOYANT)
+        return OperatingPoint(self, None, pfa, None, None)
+
+
+class SimulatedNull(NullLaw):
+    """A CFAR rule's law, read from ``table``."""
+
+    name = "simulation"
+
+    def performance(self, pfa: float = np.nan) -> Performance:
+        assert self.table is not None
+        return SimulatedPerformance(self.table, pfa)
+
+
+class NoNull(NullLaw):
+    """A rule that is not CFAR."""
+
+    name, known = "none", False
+
+    def performance(self, pfa: float = np.nan) -> Performance:
+        raise UnavailableError(_NO_LAW)
+
+    def at(self, pfa: float, threshold: float | None = None) -> OperatingPoint:
+        return OperatingPoint(self, threshold, None, None, None if threshold is None else "given")
+
+    def level(self, statistic: Array) -> Array:
+        return self.rule().scale(self.recipe.law).forward(statistic)
+
+
+@lru_cache(maxsize=1024)
+def _exact_threshold(recipe: RuleRecipe, pfa: float) -> tuple[float, float]:
+    threshold = null_threshold(recipe, -logit([pfa]))
+    return float(threshold[0]), float(null_pfa(recipe, threshold)[0])

@@ -1,0 +1,148 @@
+"""Measured scenes. The expected figures were found with plain NumPy and the paper's formulas."""
+
+import hashlib
+import warnings
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from skdetect import ACE, GLRT, TwoStepGLRT, as_complex, check_calibration, scan
+from skdetect.datasets import _measured, fetch_muufl, fetch_openradar
+from skdetect.exceptions import CalibrationWarning
+from skdetect.steering import ula_steering
+
+from ..support import noise, projector_invariants
+
+ANGLES = np.arange(-60, 61)
+
+
+def test_the_two_movers(radar):
+    assert radar.quiet.shape == (980, 8)
+    for cell, angle, expected in zip(radar.movers, [7, -16], [34.17661, 25.10021], strict=True):
+        snapshot = radar.cube[tuple(cell)][None]
+        fitted = GLRT(ula_steering(8, angle), pfa=1e-6).fit(radar.quiet[:32])
+        assert fitted.statistic(snapshot)[0] == pytest.approx(expected, abs=1e-5)
+        assert fitted.threshold_ == pytest.approx(0.73780, abs=1e-5)
+        assert fitted.predict(snapshot)
+        assert ANGLES[np.abs(snapshot.conj() @ ula_steering(8, ANGLES)).argmax()] == angle
+
+
+def test_an_added_interferer(radar, rng):
+    signature, quiet, look = radar.cube[60, 71], radar.quiet, ula_steering(8, [-2])
+    jammer = signature / np.linalg.norm(signature) * np.sqrt(1000 * np.mean(np.abs(quiet) ** 2))
+    detectors = [cls(look, J, pfa=0.01) for J in (None, signature) for cls in (TwoStepGLRT, GLRT)]
+    rates = []
+    for _ in range(600):
+        Z, X = np.split(rng.permutation(quiet), [16])
+        X = X + noise(rng, len(X), 1) * jammer
+        rates.append([each.fit(Z).predict(X).mean() for each in detectors])
+    m1 = projector_invariants(Z.T @ Z.conj(), X, look, signature[:, None])[0]
+    assert_allclose(detectors[2].statistic(X), m1, atol=1e-8)
+    # The quoted figures' own number of training sets is not known; this allows for 100.
+    allowed = 3 * np.std(rates, axis=0) * np.sqrt(1 / 600 + 1 / 100)
+    assert (np.abs(np.mean(rates, axis=0) - [0.93, 0.22, 0.012, 0.012]) < allowed).all()
+
+
+def test_correlated_range_cells_and_their_cure(radar):
+    quiet = radar.cube[8:113][:, np.r_[0:41, 88:128]]
+    options = {"training": 8, "guard": 2, "bank": ula_steering(8, np.arange(-60, 61, 10)).T}
+    with pytest.warns(CalibrationWarning, match=r"\(0\.6\d\).*step=3"):
+        assert scan(GLRT(pfa=1e-3), quiet, **options).detections.mean() > 0.02
+    cured = scan(GLRT(pfa=1e-3), quiet, step="auto", **options)
+    assert cured.step == 3
+    assert 1e-3 / 1.5 < cured.detections.mean() < 1.5e-3
+
+
+def test_scan_finds_both_movers(radar):
+    result = scan(
+        GLRT(pfa=1e-6), radar.cube, training=8, guard=5, step="auto", bank=ula_steering(8, ANGLES).T
+    )
+    peaks = result.to_frame(peaks=(0, 1))
+    for (row, column), angle in zip(radar.movers, [7, -16], strict=True):
+        near = peaks[(abs(peaks.axis_0 - row) <= 1) & (abs(peaks.axis_1 - column) <= 1)]
+        assert abs(ANGLES[near.bank.iloc[0]] - angle) <= 2
+
+
+def test_muufl(data_home):
+    scene = fetch_muufl(download_if_missing=False)
+    assert np.argwhere(scene.truth).tolist() == [[6, 2], [17, 6], [26, 10]]
+    pixels = scene.cube.reshape(-1, 72)
+    fitted = ACE(scene.signature - pixels.mean(axis=0), assume_centered=False).fit(pixels)
+    scores = fitted.statistic(pixels).reshape(36, 36)
+    assert scores[5, 3] == scores.max() == pytest.approx(1)
+    assert scores[16, 6] == scores[12:22].max()
+
+
+def test_windowed_ace_finds_all_three_muufl_targets(data_home):
+    scene = fetch_muufl(download_if_missing=False)
+    detector = ACE(scene.signature - scene.cube.mean(axis=(0, 1)), pfa=1e-12, assume_centered=False)
+    with pytest.warns(CalibrationWarning, match="correlated"):
+        result = scan(detector, scene.cube, training=6, guard=2, axis=(0, 1))
+    peaks = sorted(result.to_frame(peaks=True)[["axis_0", "axis_1"]].to_numpy().tolist())
+    assert np.abs(peaks - np.argwhere(scene.truth)).max() == 1
+
+
+@pytest.fixture(scope="module")
+def alos(data_home):
+    h5py = pytest.importorskip("h5py")
+    with h5py.File(next((data_home / "alos").glob("*.h5"))) as file:
+        swath = file["science/LSAR/RSLC/swaths/frequencyA"]
+        return np.stack([as_complex(swath[name]) for name in ("HH", "HV", "VH", "VV")], axis=-1)
+
+
+def away_from_the_reflector(image):
+    return np.delete(np.delete(image, np.s_[45:56], 0), np.s_[20:31], 1).reshape(-1, 4)
+
+
+def test_the_corner_reflector(alos):
+    clutter, reflector = alos[:40].reshape(-1, 4), alos[50, 25][None]
+    found = [
+        ACE(H).fit(clutter).statistic(reflector)[0] for H in ([1, 0, 0, 1], np.eye(4)[:, [0, 3]])
+    ]
+    assert_allclose(found, [0.74, 0.975], atol=0.005)
+
+
+@pytest.mark.parametrize(
+    ("detector", "expected"),
+    [(TwoStepGLRT(), 0.026), (GLRT(), 0.0185), (ACE(), 0.016), (ACE(covariance="tyler"), 0.012)],
+)
+def test_heavy_tailed_clutter(alos, detector, expected):
+    detector.set_params(signal_subspace=[1, 0, 0, 1])
+    with warnings.catch_warnings(action="ignore", category=CalibrationWarning):
+        report = check_calibration(
+            detector,
+            away_from_the_reflector(alos),
+            pfa=0.01,
+            n_secondary=16,
+            n_splits=12_000,
+            random_state=0,
+        )
+    assert report.table.pfa[0] == pytest.approx(expected, abs=0.0015)
+    assert ("heavy tails" in report.causes) == (detector.covariance == "sample")
+
+
+def test_a_missing_or_damaged_file(tmp_path):
+    with pytest.raises(FileNotFoundError, match="SKDETECT_DATA"):
+        fetch_openradar(data_home=tmp_path, download_if_missing=False)
+    (tmp_path / "doppler_example_1.npy").write_bytes(b"cut short")
+    with pytest.raises(OSError, match="checksum"):
+        fetch_openradar(data_home=tmp_path, download_if_missing=False)
+
+
+def test_downloads_are_checked_and_cached(tmp_path, monkeypatch):
+    pooch, asked = pytest.importorskip("pooch"), []
+
+    def offline(url, output_file, _):
+        asked.append(url)
+        with open(output_file, "wb") as file:
+            file.write(b"frame")
+
+    monkeypatch.setattr(pooch.core, "choose_downloader", lambda *args, **kwargs: offline)
+    monkeypatch.setattr(pooch, "os_cache", lambda name: tmp_path / "cache")
+    source = _measured._OPENRADAR._replace(sha256=hashlib.sha256(b"frame").hexdigest())
+    for _ in range(2):
+        assert _measured._locate(source, tmp_path, download=True).read_bytes() == b"frame"
+    assert asked == [source.url + source.name]
+    with pytest.raises(ValueError, match="SHA256"):
+        fetch_muufl(data_home=tmp_path)

@@ -1,0 +1,61 @@
+"""The displays draw the numbers that they are given."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from skdetect import ACE, GLRT, DetectorComparison, plotting, scan
+
+from ..support import noise
+
+plt = pytest.importorskip("matplotlib.pyplot")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def test_curves(rng):
+    comparison = DetectorComparison([GLRT(), ACE()], n_trials=200, random_state=0).fit(
+        noise(rng, 12, 4), signal_subspace=np.ones(4)
+    )
+    display = plotting.PdDisplay.from_estimator(comparison, [15, 5, 10], cos2=[1, 0.5])
+    assert [line.get_label() for line in display.lines_][:2] == ["GLRT, cos² 1", "GLRT, cos² 0.5"]
+    assert_allclose(
+        display.lines_[0].get_ydata(), comparison.detectors_["GLRT"].performance_.pd([5, 10, 15])
+    )
+    assert not display.ax_.collections
+    ax = plt.subplots()[1]
+    roc = plotting.RocDisplay.from_estimator(comparison, 10, method="simulation", ax=ax)
+    assert (roc.ax_, ax.get_xscale(), len(ax.collections)) == (ax, "log", 2)
+    measured = comparison.empirical_roc(noise(rng, 40, 4), np.arange(40) % 2)
+    assert plotting.RocDisplay(measured).plot(linestyle=":").lines_[1].get_label() == "ACE"
+
+
+def test_mismatch_contours():
+    performance = GLRT().performance(8, 16, 1)
+    display = plotting.MismatchDisplay.from_estimator(performance)
+    sinr_db, cos2 = display.contours_.get_paths()[1].vertices.T
+    assert_allclose(performance.pd(sinr_db, cos2=cos2), 0.5, atol=0.02)
+
+
+def test_detection_map(rng):
+    X = noise(rng, 40, 7, 3)
+    X[25, 2] += 50
+    result = scan(GLRT(np.ones(3), pfa=1e-8), X, training=8)
+    display = plotting.DetectionMapDisplay.from_result(result)
+    assert_allclose(display.image_.get_array(), -np.log10(result.p_value))
+    assert_array_equal(display.marks_.get_offsets(), [[2, 25]])
+    line = plotting.DetectionMapDisplay.from_result(
+        scan(GLRT(np.ones(3), pfa=1e-8), X[:, 2], training=8)
+    )
+    assert line.marks_.get_offsets()[0, 0] == 25
+
+
+def test_calibration(rng):
+    display = plotting.PfaCalibrationDisplay.from_estimator(
+        GLRT(), noise(rng, 900, 3), n_splits=200, random_state=0
+    )
+    assert_array_equal(display.errorbars_[0][0].get_ydata(), display.table.pfa)
