@@ -11,10 +11,12 @@ from numpy.typing import ArrayLike
 
 from ._typing import Array
 from ._validation import (
+    ROWS_SLIP,
     Estimator,
     check_finite,
     check_number,
     check_real_labels,
+    check_width,
     field_of,
     read_snapshots,
     to_field,
@@ -35,6 +37,7 @@ class _Regularised(Estimator):
             Ignored.
         """
         data = read_snapshots(X)
+        check_width(data.values.shape[1], ROWS_SLIP, len(data.values))
         check_finite(data.values)
         check_real_labels(y)
         Z = to_field(data.values, field_of(data.values))

@@ -2,6 +2,8 @@
 
 The intervals are Clopper and Pearson's, and take the rows as independent. They describe the fitted
 detector at hand: its nominal Pfa is an average over training sets, and may lie outside them.
+
+Labels may be maps of one shape. An entry that is masked in either argument is left out.
 """
 
 from typing import Any, NamedTuple
@@ -12,7 +14,7 @@ from sklearn.metrics import make_scorer
 
 from ._numerics import binomial_interval
 from ._typing import Array
-from ._validation import check_labels, check_probability, check_reals
+from ._validation import Data, align, check_labels, check_probability, check_reals, unpack
 from ._warn import warn
 from .exceptions import CalibrationWarning
 
@@ -99,10 +101,11 @@ def pd_at_pfa(y_true: ArrayLike, y_score: ArrayLike, pfa: float) -> float:
     >>> pd_at_pfa([0, 0, 0, 0, 1, 1], [1, 2, 3, 6, 2.5, 5], pfa=0.25)
     0.5
     """
-    scores, pfa = check_reals(y_score, "y_score"), check_probability(pfa, "pfa")
-    if scores.ndim != 1:
-        raise ValueError(f"y_score must be 1-D, one score for each row; got shape {scores.shape}.")
-    is_target = check_labels(y_true, len(scores))[1]
+    if (ndim := unpack(y_score, "y_score").values.ndim) != 1 == unpack(y_true).values.ndim:
+        raise ValueError(f"y_score must be 1-D, one score for each row; got {ndim} axes.")
+    true, scores = _paired(y_true, y_score, "y_score")
+    scores, pfa = check_reals(scores, "y_score"), check_probability(pfa, "pfa")
+    is_target = check_labels(true, Data(true))[1]
     null = np.sort(_rows(scores, is_target, False))
     allowed = min(int(pfa * len(null) * (1 + 1e-12)), len(null) - 1)
     if not allowed:
@@ -168,11 +171,34 @@ def neyman_pearson_scorer(pfa: float, *, confidence: float | None = None) -> Any
     )
 
 
+def _paired(y_true: ArrayLike, other: ArrayLike, name: str) -> tuple[Array, Array]:
+    """Return the entries that neither masks, side by side. Labels are aligned on every axis."""
+    true, data = unpack(y_true, "y_true"), unpack(other, name)
+    places = np.arange(data.values.size).reshape(data.values.shape)
+    by_name = bool(true.dims) and sorted(map(str, true.dims)) == sorted(map(str, data.dims))
+    order = [data.dims.index(dim) for dim in true.dims] if by_name else range(places.ndim)
+    places = places.transpose(order)
+    for axis, own in enumerate(order):
+        if own in data.labels and axis in true.labels and len(true.labels[axis]) > 1:
+            along = Data(places, labels={axis: data.labels[own]})
+            places = align(along, axis, true.labels[axis], name, "y_true")
+    shapes = true.values.shape, places.shape
+    flat = places.size == true.values.size and 1 in (true.values.ndim, places.ndim)
+    if not flat and true.values.squeeze().shape != places.squeeze().shape:
+        raise ValueError(
+            f"y_true has shape {shapes[0]} but {name} has {shapes[1]}. They need one entry for "
+            "each row or cell, in the same layout; a map may be transposed."
+        )
+    kept = np.ones(places.size, bool) if true.mask is None else ~true.mask.ravel()
+    if data.mask is not None:
+        kept &= ~data.mask.ravel()[places.ravel()]
+    return true.values.ravel()[kept], data.values.ravel()[places.ravel()[kept]]
+
+
 def _decisions(y_true: ArrayLike, y_pred: ArrayLike) -> tuple[Array, Array]:
-    true, predicted = np.ravel(y_true), np.ravel(y_pred)
-    if len(true) != len(predicted):
-        raise ValueError(f"y_true has {len(true)} labels but y_pred has {len(predicted)}.")
-    marks = check_labels(np.concatenate([true, predicted]), 2 * len(true))[1]
+    true, predicted = _paired(y_true, y_pred, "y_pred")
+    both = np.concatenate([true, predicted])
+    marks = check_labels(both, Data(both))[1]
     return marks[: len(true)], marks[len(true) :]
 
 

@@ -46,6 +46,7 @@ class Problem:
     J: Array
     sizes: Sizes
     model: CovarianceModel
+    bank: Array | None = None  # (members, N, rank): signal subspaces, of which H is the first
 
     @classmethod
     def build(
@@ -54,6 +55,19 @@ class Problem:
         model, rank = resolve_model(covariance), None if H is None else H.shape[1]
         sizes = Sizes.checked(len(J), n_secondary, rank, J.shape[1], field_of(J), assume_centered)
         return cls(H, J, sizes, model.adapted(H, J))
+
+    def with_bank(self, bank: Array) -> "Problem":
+        for index, member in enumerate(bank):
+            try:
+                model = self.model.adapted(member, self.J)
+            except ValueError as error:
+                raise ValueError(f"Member {index} of the bank cannot be used: {error}") from None
+            if model is not self.model and model != self.model:
+                raise ValueError(
+                    "The bank mixes even and odd subspaces, whose persymmetric thresholds differ. "
+                    "Scan with each kind on its own."
+                )
+        return replace(self, bank=bank)
 
     def with_secondary(self, n_secondary: int) -> "Problem":
         return replace(self, sizes=replace(self.sizes, n_secondary=n_secondary))

@@ -1,10 +1,18 @@
 """Users' containers and parameters, opened and checked."""
 
-from ._alignment import align_to_channels
+from ._alignment import Channels, align
 from ._classes import check_labels, check_real_labels
-from ._containers import DOUBLE, Data, unpack
+from ._containers import DOUBLE, SINGLE, Data, unpack
 from ._fields import dtype_of, field_of, has_imaginary_part, resolve_field, to_field, to_own_field
-from ._numbers import check_finite, read, read_snapshots
+from ._limits import (
+    CUBE_SLIP,
+    MAX_SPLITS,
+    MAX_TRIALS,
+    ROWS_SLIP,
+    check_memory,
+    check_width,
+)
+from ._numbers import check_finite, read, read_snapshots, refuse_empty_channels
 from ._parameters import (
     as_generator,
     check_cos2,
@@ -18,4 +26,4 @@ from ._parameters import (
     swerling_shape,
 )
 from ._state import FORMAT_VERSION, Estimator
-from ._subspaces import check_covariance, check_subspaces, covariance_gains
+from ._subspaces import check_bank, check_covariance, check_subspaces, covariance_gains

@@ -3,38 +3,45 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
 
 from .._typing import Array
 from .._warn import warn
 from ..exceptions import DataWarning
+from ._alignment import align
+from ._containers import Data, unpack
 
 
 def check_real_labels(y: Any) -> None:
     """Raise if ``y`` is complex, as it is when a subspace is passed in its place."""
-    if y is not None and np.asarray(y).dtype.kind == "c":
+    if y is not None and unpack(y, "y").values.dtype.kind == "c":
         raise ValueError(
             "Complex data not supported in y, which holds labels. Subspaces are passed by "
             "keyword: fit(X, signal_subspace=H)."
         )
 
 
-def check_labels(y: Any, n_samples: int, classes: Array | None = None) -> tuple[Array, Array]:
+def check_labels(y: Any, X: Data, classes: Array | None = None) -> tuple[Array, Array]:
     """Return the two classes, target-free first, and a mask of the rows that hold a target.
 
-    No ``y`` means that no row does. ``classes`` are those of an earlier fit, if any.
+    No ``y`` means that no row of ``X`` does. ``classes`` are those of an earlier fit, if any.
     """
+    n_samples = len(X.values)
     if y is None:
         return np.array([0, 1]), np.zeros(n_samples, bool)
+    if (data := unpack(y, "y")).mask is not None:
+        raise ValueError("y has masked entries. Drop the rows that have no label.")
+    y = align(data, 0, X.labels.get(0), "y", "the rows of X")
     check_real_labels(y)
-    if np.asarray(y).shape not in ((n_samples,), (n_samples, 1)):
+    if y.shape not in ((n_samples,), (n_samples, 1)):
         raise ValueError(
             f"y must hold one label for each of the {n_samples} rows; got shape "
-            f"{np.asarray(y).shape}. Subspaces are passed by keyword: fit(X, signal_subspace=H)."
+            f"{y.shape}. Subspaces are passed by keyword: fit(X, signal_subspace=H)."
         )
     y = column_or_1d(y, warn=True)
-    if y.dtype.kind == "f" and not np.isfinite(y).all():
+    if pd.isna(y).any() or (y.dtype.kind == "f" and np.isinf(y).any()):
         raise ValueError("y contains NaN or inf. Drop the rows that have no label.")
     check_classification_targets(y)
     found = np.unique(y)

@@ -5,6 +5,7 @@ A new container is one more function in ``_READERS``.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -36,11 +37,13 @@ class Data:
         """The labels of the last axis."""
         return self.labels.get(self.values.ndim - 1)
 
-    @property
+    @cached_property
     def precision(self) -> float:
+        """The relative size below which structure in the values is only rounding."""
         dtype = self.values.dtype
+        narrow = dtype.kind in "fc" and np.finfo(dtype).bits <= 32
         return (
-            SINGLE if self.single or (dtype.kind in "fc" and np.finfo(dtype).bits <= 32) else DOUBLE
+            SINGLE if self.single or narrow or (not self.lazy and _widened(self.values)) else DOUBLE
         )
 
     def filled(self) -> Any:
@@ -54,10 +57,28 @@ class Data:
         return self.values[which] if self.select is None else self.select(which)
 
 
+def _widened(values: Array) -> bool:
+    """Tell single-precision values in a wider type, as ``astype`` or a reader leaves them.
+
+    Fixed-point samples fit in single precision too, but they are exact, and lie on one grid.
+    """
+    if values.dtype.kind not in "fc" or not values.size:
+        return False
+    some = values.flat[np.linspace(0, values.size - 1, min(values.size, 128)).astype(np.intp)]
+    some = np.concatenate([some.real, some.imag]).astype(float)
+    some = some[np.isfinite(some) & (some != 0)]
+    mantissas, exponents = np.frexp(some)
+    if len(some) < 6 or (mantissas * 2**24 % 1).any() or not (mantissas * 2**16 % 1).any():
+        return False
+    return bool((np.ldexp(some, 24 - exponents.max()) % 1).any())
+
+
 def unpack(X: Any, name: str = "X", lazy: bool = False) -> Data:
     """Open a container of numbers, text or anything else. Dask is computed unless ``lazy``."""
-    if type(X) is np.ndarray:
-        return Data(X)
+    if isinstance(X, Data):
+        return X
+    if type(X) in (np.ndarray, float, int):
+        return Data(np.asarray(X))
     data = next(data for reader in _READERS if (data := reader(X, name)) is not None)
     if data.lazy and not lazy:
         computed = unpack(data.values.compute(), name)

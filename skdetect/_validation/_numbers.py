@@ -1,5 +1,6 @@
 """Containers that must hold numbers, checked but not copied."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +15,8 @@ def read(X: Any, name: str = "X", *, masked: bool = False, lazy: bool = False) -
     """Open a container of numbers. Masked entries are refused unless ``masked``."""
     data = unpack(X, name, lazy)
     if data.mask is not None and not masked:
+        if data.mask.ndim == 2 and len(data.mask) > 1 and name == "X":
+            refuse_empty_channels(~data.mask)
         raise ValueError(
             f"{name} has {data.mask.sum()} masked entries, whose hidden values would be "
             "read as data. Drop their rows, for instance with numpy.ma.compress_rows."
@@ -28,14 +31,33 @@ def read(X: Any, name: str = "X", *, masked: bool = False, lazy: bool = False) -
         )
     if data.lazy or array.dtype.kind not in "OSUT":
         raise ValueError(f"{name} must hold numbers; got dtype {array.dtype}.")
+    if not array.ndim and array.dtype.kind == "O" and hasattr(X, "load"):
+        raise ValueError(f"{name} is an open file, not an array. Read it, as with {name}.load().")
     if array.dtype.kind != "O" or any(isinstance(cell, str | bytes) for cell in array.flat):
-        raise ValueError(
-            f"{name} holds strings, not numbers. Drop any text columns, and convert cells such "
-            "as '1+2i' with skdetect.as_complex."
-        )
+        raise ValueError(_text_message(data, name))
     array = np.where(pd.isna(array), np.nan, array)
     is_complex = any(isinstance(cell, complex | np.complexfloating) for cell in array.flat)
     return replace(data, values=array.astype(complex if is_complex else float))
+
+
+def _text_message(data: Data, name: str) -> str:
+    """Name the cell that made a reader give text: the first that is no number, if there is one."""
+    cells = data.values.ravel()
+    is_text = np.array([isinstance(cell, str | bytes) for cell in cells], bool)
+    if not is_text.any():
+        return f"{name} is empty."
+    no_number = is_text & pd.isna(pd.to_numeric(cells.astype(object), errors="coerce"))
+    first = np.argmax(no_number if no_number.any() else is_text)
+    index, text = np.unravel_index(first, data.values.shape), str(cells[first])
+    column = "" if data.channels is None else f", in column {str(data.channels[index[-1]])!r}"
+    cure = (
+        "If that is a decimal comma, read the file with decimal=',' and its separator."
+        if re.fullmatch(r"\s*[-+]?[\d.]*,\d+([eE][-+]?\d+)?\s*", text)
+        else "Mend that cell, drop any text column or header row, and convert cells such as "
+        "'1+2i' with skdetect.as_complex."
+    )
+    where = f"{text!r} at index {[int(k) for k in index]}{column}"
+    return f"{name} holds strings, not numbers: {where}. {cure}"
 
 
 def read_snapshots(X: Any, name: str = "X") -> Data:
@@ -64,10 +86,22 @@ def read_snapshots(X: Any, name: str = "X") -> Data:
 def check_finite(array: Array, name: str = "X", first_row: int = 0) -> None:
     """Raise, naming the first bad entry, unless every value is finite."""
     if not (finite := np.isfinite(array)).all():
+        if array.ndim == 2 and len(array) > 1 and name == "X":
+            refuse_empty_channels(finite)
         where = np.argwhere(~finite)[0]
         kind = "NaN" if np.isnan(array[tuple(where)]) else "inf"
         where[0] += first_row
         raise ValueError(
             f"{name} contains {kind} at index {where.tolist()}. Drop or repair the rows that "
             "hold NaN or inf."
+        )
+
+
+def refuse_empty_channels(finite: Array) -> None:
+    """Raise if some channels, but not all, are missing in every one of some snapshots."""
+    if 0 < len(empty := np.flatnonzero(~finite.any(axis=0))) < finite.shape[1]:
+        raise ValueError(
+            f"Channel {empty[0]} of X is NaN, inf or masked throughout, as a bad band or an empty "
+            f"column is. Drop it from the data and from the subspaces: np.delete(X, "
+            f"{empty.tolist()}, axis=-1)."
         )

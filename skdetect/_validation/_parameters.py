@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array, Seed
+from ._containers import unpack
 
 
-def check_count(value: Any, name: str, minimum: int = 0) -> int:
-    """Return a whole number of at least ``minimum``; 1e6 counts as whole."""
+def check_count(value: Any, name: str, minimum: int = 0, maximum: float = np.inf) -> int:
+    """Return a whole number within the limits; 1e6 counts as whole."""
     whole = isinstance(value, Real) and not isinstance(value, bool) and float(value).is_integer()
     if not whole or value < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}; got {value!r}.")
+    if value > maximum:
+        raise ValueError(f"{name} can be at most {maximum:g}; got {value:g}. Check its exponent.")
     return int(value)
 
 
@@ -26,7 +29,10 @@ def check_option(value: Any, name: str, options: Collection[Any]) -> Any:
 
 def check_reals(value: Any, name: str) -> Array:
     """Return a float array without NaN; infinities pass."""
-    array = np.asarray(value)
+    data = unpack(value, name)
+    if data.mask is not None:
+        raise ValueError(f"{name} has masked entries. Drop them, as with {name}.compressed().")
+    array = data.values
     if array.dtype.kind == "O" and all(isinstance(item, Real) for item in array.flat):
         array = array.astype(float)
     if array.dtype.kind not in "iuf":

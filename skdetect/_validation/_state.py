@@ -1,12 +1,14 @@
 """Fitted state: set all at once, and stamped with the version of its layout."""
 
-from typing import Any
+from typing import Any, ClassVar, Self
 
+import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._typing import Array
+from ._alignment import label_keys, warn_by_position
 from ._containers import Data
 from ._numbers import read_snapshots
 
@@ -16,29 +18,66 @@ FORMAT_VERSION = 1
 class Estimator(BaseEstimator):
     """The base of every estimator in the package."""
 
+    # Parameters that choose the form of a result, and so take effect with no new fit.
+    _live: ClassVar[tuple[str, ...]] = ()
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters, as in scikit-learn. A fitted estimator never mixes old and new values.
+
+        Once a parameter has changed that needs a new fit, all keep their old effect until then.
+        """
+        held = self._held() or {name: getattr(self, name) for name in self._live}
+        before = self.get_params() if self._live and hasattr(self, "n_features_in_") else {}
+        super().set_params(**params)
+        if any(
+            before[key] is not params[key] for key in params.keys() & before.keys() - held.keys()
+        ):
+            self._old_settings = held
+        return self
+
+    def _held(self) -> dict[str, Any]:
+        return getattr(self, "_old_settings", {})
+
+    def _setting(self, name: str) -> Any:
+        """Return the value of a live parameter that goes with the fitted state."""
+        return self._held().get(name, getattr(self, name))
+
     def _commit(self, data: Data, state: dict[str, Any]) -> None:
         """Finish a fit. Nothing is set before this, so a failed fit changes nothing."""
-        validate_data(self, _features(data), skip_check_array=True, reset=True)
-        self._channel_order = _order(data)
+        validate_data(self, _features(data, data.is_table), skip_check_array=True, reset=True)
+        self._channel_order = None if data.channels is None else list(map(str, data.channels))
+        self.__dict__.pop("_old_settings", None)
         for name, value in state.items():
             setattr(self, name, value)
 
     def _read_test_data(self, X: Any) -> Data:
-        """Open ``X`` and check it against the fit: its width, and its labels if it has any."""
+        """Open ``X`` and check it against the fit."""
         check_is_fitted(self)
         data = read_snapshots(X)
-        validate_data(self, _features(data), skip_check_array=True, reset=False)
-        self._check_channel_order(data)
+        self._check_channels(data)
         return data
 
+    def _check_channels(self, data: Data) -> None:
+        """Check the number of channels against the fit, and their labels if they have any."""
+        named = data.is_table if self._channel_order is None else hasattr(self, "feature_names_in_")
+        validate_data(self, _features(data, named), skip_check_array=True, reset=False)
+        self._check_channel_order(data)
+
     def _check_channel_order(self, data: Data) -> None:
-        """Catch the reordered labels that scikit-learn ignores: numbers, and an xarray's."""
-        fitted, given = getattr(self, "_channel_order", None), _order(data)
-        if fitted and given and fitted != given and sorted(fitted) == sorted(given):
+        """Check the labels that scikit-learn ignores: numbers, and an xarray's."""
+        fitted = getattr(self, "_channel_order", None)
+        if not fitted or data.channels is None or fitted == list(map(str, data.channels)):
+            return
+        old, new, positions = map(label_keys, (fitted, data.channels, range(len(fitted))))
+        if len(old) != len(new) or old.equals(new):
+            return
+        if sorted(old) == sorted(new):
             raise ValueError(
                 "The channels must be in the same order as they were in fit, where they began "
                 f"with {', '.join(fitted[:4])}. Reorder them."
             )
+        if not (old.equals(positions) or new.equals(positions)):
+            warn_by_position("X", list(map(str, data.channels)), "the fitted data", fitted)
 
     def _input_names(self, input_features: Any) -> Array:
         """Return the input columns' names, checking any that were given against the fit."""
@@ -58,10 +97,7 @@ class Estimator(BaseEstimator):
         super().__setstate__(state)
 
 
-def _order(data: Data) -> list[str] | None:
-    return None if data.channels is None else [str(label) for label in data.channels]
-
-
-def _features(data: Data) -> Any:
+def _features(data: Data, named: bool) -> Any:
     """Return something from which scikit-learn reads the number of channels, and their names."""
-    return pd.DataFrame(data.values[:0], columns=data.channels) if data.is_table else data.values
+    stand_in = np.empty((1, data.values.shape[-1]))
+    return pd.DataFrame(stand_in, columns=data.channels) if named else stand_in

@@ -3,41 +3,40 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._numerics import unit_columns
 from .._typing import Array
-from ._alignment import align_to_channels
-from ._fields import dtype_of, has_imaginary_part, to_own_field
+from ._alignment import Channels, align, are_positions
+from ._fields import dtype_of, to_own_field
+from ._limits import check_width
 from ._numbers import check_finite, read
 
 
 def check_subspaces(
     signal: Any,
     interference: Any,
-    n_channels: int,
+    channels: Channels,
     field: str,
     gains: Array | None = None,
-    channels: pd.Index | None = None,
 ) -> tuple[Array | None, Array]:
     """Return bases ``H`` and ``J`` with independent columns. ``J`` may have none.
 
     Ranks are judged in the data's units and again after ``gains``, so that channels which
     merely differ in unit are not refused.
     """
-    units = [np.ones(n_channels)] + ([] if gains is None else [gains])
+    n_channels, units = channels.count, _units(channels, gains)
     H, tolerance = None, 0.0
     J: Array = np.zeros((n_channels, 0), dtype_of(field))
     if interference is not None:
         name = "interference_subspace"
-        J, tolerance = _check_basis(interference, name, n_channels, field, units, channels)
+        J, tolerance = _check_basis(interference, name, channels, field, units)
     if J.shape[1] == n_channels:
         raise ValueError(
             f"interference_subspace fills all {n_channels} channels and leaves no room for a "
             "signal. Give it fewer columns."
         )
     if signal is not None:
-        H, own = _check_basis(signal, "signal_subspace", n_channels, field, units, channels)
+        H, own = _check_basis(signal, "signal_subspace", channels, field, units)
         if not H.shape[1]:
             raise ValueError("signal_subspace has no columns. Pass None for the whole space.")
         if not _independent(np.hstack([J, H]), units, max(tolerance, own)):
@@ -49,16 +48,42 @@ def check_subspaces(
     return H, J
 
 
+def check_bank(bank: Any, J: Array, channels: Channels, field: str, gains: Array | None) -> Array:
+    """Return signal subspaces as ``(members, N, rank)``, each fit to stand beside ``J``."""
+    data, N = read(bank, "bank"), channels.count
+    stack = channels.arrange(data, "bank", axis=1) if data.values.ndim in (2, 3) else data.values
+    if stack.ndim not in (2, 3) or stack.shape[1] != N or not stack.size:
+        raise ValueError(
+            f"bank must have shape (n_members, {N}) or (n_members, {N}, rank); got {stack.shape}. "
+            "Steering functions return columns, so pass their transpose (.T)."
+        )
+    given = stack.reshape(len(stack), N, -1)
+    stack = np.nan_to_num(np.array(given, complex), posinf=0, neginf=0)
+    both = np.concatenate([np.broadcast_to(J, (len(stack), *J.shape)), stack], axis=-1)
+    tolerance = 5 * data.precision
+    sound = np.isfinite(given).all(axis=(1, 2)) & _independent(
+        both, _units(channels, gains), tolerance
+    )
+    if field == "real":
+        stack, is_real = _turn_real(stack, tolerance)
+        sound &= is_real
+    for index in np.flatnonzero(~sound):  # checked alone, a member says what is wrong with it
+        try:
+            check_subspaces(given[index], J, Channels(N), field, gains)
+        except ValueError as error:
+            raise ValueError(f"Member {index} of the bank cannot be used: {error}") from None
+    return stack
+
+
+def _units(channels: Channels, gains: Array | None) -> list[Array]:
+    return [np.ones(channels.count)] + ([] if gains is None else [gains])
+
+
 def _check_basis(
-    basis: Any,
-    name: str,
-    n_channels: int,
-    field: str,
-    units: list[Array],
-    channels: pd.Index | None,
+    basis: Any, name: str, channels: Channels, field: str, units: list[Array]
 ) -> tuple[Array, float]:
-    data = read(basis, name)
-    array = align_to_channels(data, channels)
+    data, n_channels = read(basis, name), channels.count
+    array = channels.arrange(data, name)
     given = array.shape
     if array.ndim == 1 or given == (1, n_channels):
         array = array.reshape(-1, 1)
@@ -80,31 +105,36 @@ def _check_basis(
             f"{name} is rank-deficient: its {array.shape[1]} columns are not linearly independent. "
             "Remove zero or repeated columns, or pass scipy.linalg.orth of it."
         )
-    return (array if field == "complex" else _real_basis(array, name, tolerance)), tolerance
-
-
-def _real_basis(basis: Array, name: str, tolerance: float) -> Array:
-    """Return a real basis of the same span; a column may carry any common phase."""
-    if not basis.size or not has_imaginary_part(basis):
-        return basis.real.copy()
-    peaks = basis[np.abs(basis).argmax(axis=0), np.arange(basis.shape[1])]
-    turned = basis * (np.abs(peaks) / peaks)
-    if (np.abs(turned.imag) > tolerance * np.abs(peaks)).any():
+    if field == "complex":
+        return array, tolerance
+    array, is_real = _turn_real(array, tolerance)
+    if not is_real:
         raise ValueError(
             f"{name} is complex, but the data is real. For a real signal of unknown phase pass "
             "np.column_stack([H.real, H.imag]); if the data should be complex, its imaginary "
             "part was lost on the way (see skdetect.as_complex)."
         )
-    return turned.real.copy()
+    return array, tolerance
 
 
-def _independent(basis: Array, units: list[Array], tolerance: float) -> bool:
-    if basis.shape[1] > len(basis):
-        return False
-    return not basis.shape[1] or any(
-        np.linalg.svd(unit_columns(basis * gains[:, None]), compute_uv=False)[-1] > tolerance
-        for gains in units
+def _turn_real(bases: Array, tolerance: float) -> tuple[Array, Array]:
+    """Return real bases with each column's common phase removed, and which spans that keeps."""
+    if not bases.imag.any():
+        return bases.real.copy(), np.ones(bases.shape[:-2], bool)
+    peaks = np.take_along_axis(bases, np.abs(bases).argmax(axis=-2, keepdims=True), axis=-2)
+    turned = np.where(
+        bases.imag.any(axis=-2, keepdims=True), bases * np.exp(-1j * np.angle(peaks)), bases
     )
+    return turned.real.copy(), (np.abs(turned.imag) <= tolerance * np.abs(peaks)).all(axis=(-2, -1))
+
+
+def _independent(bases: Array, units: list[Array], tolerance: float) -> Array:
+    """Tell which of a batch of bases have independent columns, in any of the units."""
+    N, rank = bases.shape[-2:]
+    if rank <= 1 or rank > N:
+        return bases.any(axis=-2).all(axis=-1) & (rank <= N)
+    smallest = (np.linalg.svdvals(unit_columns(bases * gains[:, None]))[..., -1] for gains in units)
+    return np.max(list(smallest), axis=0) > tolerance
 
 
 def covariance_gains(covariance: Array) -> Array:
@@ -112,11 +142,18 @@ def covariance_gains(covariance: Array) -> Array:
     return np.abs(np.diag(covariance)) ** -0.5
 
 
-def check_covariance(covariance: Any, name: str = "covariance") -> tuple[Array, Array]:
-    """Return a Hermitian positive definite matrix and its lower Cholesky factor."""
-    matrix = read(covariance, name).values
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise ValueError(f"{name} must be a square matrix; got shape {matrix.shape}.")
+def check_covariance(covariance: Any, name: str = "covariance") -> tuple[Array, Array, Channels]:
+    """Return a Hermitian positive definite matrix, its lower Cholesky factor, and its channels."""
+    data = read(covariance, name)
+    if data.values.ndim != 2 or data.values.shape[0] != data.values.shape[1]:
+        raise ValueError(f"{name} must be a square matrix; got shape {data.values.shape}.")
+    check_width(len(data.values), f"{name} has a row and a column for each channel.")
+    matrix = align(data, 0, data.channels, f"the rows of {name}", "its columns")
+    labels = (
+        data.labels.get(0)
+        if are_positions(data.channels) and matrix is data.values
+        else data.channels
+    )
     check_finite(matrix, name)
     matrix = to_own_field(matrix)
     size = np.sqrt(np.abs(np.diag(matrix)))
@@ -124,7 +161,7 @@ def check_covariance(covariance: Any, name: str = "covariance") -> tuple[Array, 
         raise ValueError(f"{name} must be Hermitian, as Z.T @ Z.conj() / K is.")
     matrix = (matrix + matrix.conj().T) / 2
     try:
-        return matrix, np.linalg.cholesky(matrix)
+        return matrix, np.linalg.cholesky(matrix), Channels(len(matrix), labels, name)
     except np.linalg.LinAlgError as error:
         raise ValueError(
             f"{name} must be positive definite. Add the receiver noise to its diagonal."

@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._typing import Array, Seed
 from .._validation import (
-    align_to_channels,
+    Channels,
     as_generator,
     check_cos2,
     check_count,
@@ -140,7 +140,7 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
         """Fit a copy of every detector; the arguments are those of a detector's ``fit``."""
         pairs, data = self._checked_pairs(), read_snapshots(X)
         check_finite(data.values)
-        classes, is_target = check_labels(y, len(data.values))
+        classes, is_target = check_labels(y, data)
         pfa = None if self.pfa is None else check_probability(self.pfa, "pfa")
         K = None if self.n_secondary is None else check_count(self.n_secondary, "n_secondary", 1)
         if K and np.sum(~is_target) < K:
@@ -159,8 +159,8 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
         location = None if centred else Z.mean(axis=0)
         Z = Z if location is None else Z - location
         subspaces = (
-            None if each is None else np.array(align_to_channels(unpack(each), data.channels))
-            for each in given.values()
+            None if each is None else np.array(Channels.of(data).arrange(unpack(each), name))
+            for name, each in given.items()
         )
         with np.errstate(over="ignore", invalid="ignore"):
             covariance = Z.T @ Z.conj() / (len(Z) - (not centred))
@@ -318,7 +318,7 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
                 "MPID(sinr_db=...) to include it.",
                 DataWarning,
             )
-        is_target = check_labels(y, len(data.values), self.classes_)[1]
+        is_target = check_labels(y, data, self.classes_)[1]
         return members, data.rows(), is_target
 
 

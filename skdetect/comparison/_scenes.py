@@ -7,7 +7,7 @@ import numpy as np
 from .._models import Problem
 from .._numerics import split_space, unit_columns
 from .._typing import Array
-from .._validation import check_subspaces, field_of
+from .._validation import Channels, check_subspaces, field_of
 from .._warn import warn
 from ..datasets import Scenario
 from ..exceptions import DataWarning
@@ -40,7 +40,7 @@ class FittedScenes:
         own: Any = [(member.problem, member.detector)] if member.problem else self._invariant
         covariance, (problem, detector) = self._covariance, next(iter(own), (None, None))
         if problem is None:
-            H, J = check_subspaces(*self._given, len(covariance), field_of(covariance))
+            H, J = check_subspaces(*self._given, Channels(len(covariance)), field_of(covariance))
         else:
             H, J = problem.H, problem.J
         if (key := (None if H is None else H.tobytes(), J.tobytes())) not in self._built:

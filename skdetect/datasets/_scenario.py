@@ -1,6 +1,7 @@
 """Raw snapshots drawn from the paper's model, or from heavier-tailed clutter."""
 
 from inspect import signature
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -10,19 +11,23 @@ from scipy.linalg import solve_triangular, toeplitz
 from .._numerics import split_space
 from .._typing import Array, Seed
 from .._validation import (
+    Channels,
     as_generator,
     check_cos2,
     check_count,
     check_covariance,
     check_finite,
+    check_memory,
     check_number,
     check_option,
     check_subspaces,
+    check_width,
     covariance_gains,
     power_ratio,
     read,
     swerling_shape,
     to_field,
+    unpack,
 )
 from ..steering import doppler_steering
 
@@ -74,6 +79,8 @@ class Scenario:
     (100, 8)
     """
 
+    _channel_order: list[str] | None = None  # the labels of the matrices that built it
+
     def __init__(
         self,
         n_channels: int | None = None,
@@ -94,8 +101,9 @@ class Scenario:
     ) -> None:
         if n_channels is None:
             given = covariance, signal_subspace, interference_subspace
-            n_channels = next((max(np.shape(each)) for each in given if each is not None), 8)
+            n_channels = next((max(unpack(a).values.shape) for a in given if a is not None), 8)
         N = self.n_channels = check_count(n_channels, "n_channels", 1)
+        check_width(N, "The first argument is the number of channels, not of snapshots.")
         self.field = check_option(field, "field", ("complex", "real"))
         self.noise_power = check_number(noise_power, "noise_power", 1e-300)
         self.correlation = check_number(correlation, "correlation", -1, 1)
@@ -108,12 +116,12 @@ class Scenario:
         if covariance is None:
             clutter = power_ratio(cnr_db, "cnr_db") * toeplitz(self.correlation ** np.arange(N))
             covariance = noise_power * (np.eye(N) + clutter)
-        self.covariance, self._factor = check_covariance(covariance)
+        self.covariance, self._factor, channels = check_covariance(covariance)
         if len(self.covariance) != N:
             raise ValueError(f"covariance must be {N} x {N}; got {self.covariance.shape}.")
         if field == "real" and self.covariance.dtype.kind == "c":
             raise ValueError("field='real' needs a real covariance.")
-        self.mean = None if mean is None else self._check_mean(mean)
+        self.mean = None if mean is None else self._check_mean(mean, channels)
 
         if signal_subspace is None:
             signal_subspace = self._bins(np.arange(check_count(signal_rank, "signal_rank", 1)))
@@ -121,7 +129,8 @@ class Scenario:
             rank = check_count(interference_rank, "interference_rank")
             interference_subspace = self._bins(-1 - np.arange(rank))
         gains = covariance_gains(self.covariance)
-        H, J = check_subspaces(signal_subspace, interference_subspace, N, field, gains)
+        H, J = check_subspaces(signal_subspace, interference_subspace, channels, field, gains)
+        self._channel_order = channels.names()
         assert H is not None
         self.signal_subspace, self.interference_subspace = H, J
         self.signal_rank, self.interference_rank = H.shape[1], J.shape[1]
@@ -152,7 +161,7 @@ class Scenario:
 
     def sample_secondary(self, size: Size, *, random_state: Seed = None) -> Array:
         """Draw clutter and noise, as an array of shape ``(*size, n_channels)``."""
-        rng, shape = as_generator(random_state), _shape(size)
+        rng, shape = as_generator(random_state), self._shape(size)
         white = self._normal(rng, shape, self.n_channels)
         X = (white.reshape(-1, self.n_channels) @ self._factor.T).reshape(white.shape)
         nu = self.texture_shape
@@ -166,7 +175,7 @@ class Scenario:
         """Draw clutter, noise and a jammer that points anywhere in the interference subspace."""
         rng = as_generator(random_state)
         X = self.sample_secondary(size, random_state=rng)
-        return X + self._jammer_amplitude * self._along(self._jammers, rng, _shape(size))
+        return X + self._jammer_amplitude * self._along(self._jammers, rng, self._shape(size))
 
     def sample_h1(
         self,
@@ -211,7 +220,7 @@ class Scenario:
         ndarray
             The noise-free signals, of shape ``(*size, n_channels)``.
         """
-        rng, shape = as_generator(random_state), _shape(size)
+        rng, shape = as_generator(random_state), self._shape(size)
         sinr, share = np.broadcast_to(power_ratio(sinr_db), shape), check_cos2(cos2)[..., None]
         signal = np.sqrt(share) * self._along(self._inside, rng, shape)
         if (share < 1).any():
@@ -237,17 +246,19 @@ class Scenario:
         vectors = doppler_steering(N, (N // 4 + offsets) / N)
         return vectors if self.field == "complex" else vectors.real + vectors.imag
 
-    def _check_mean(self, mean: ArrayLike) -> Array:
-        array = read(mean, "mean").values
+    def _check_mean(self, mean: ArrayLike, channels: Channels) -> Array:
+        array = channels.arrange(read(mean, "mean"), "mean")
         if array.shape not in ((), (self.n_channels,)):
             raise ValueError(f"mean must have shape ({self.n_channels},); got {array.shape}.")
         array = np.broadcast_to(array, self.n_channels)
         check_finite(array, "mean")
         return to_field(array, self.field).copy()
 
-
-def _shape(size: Any) -> tuple[int, ...]:
-    return tuple(check_count(n, "size") for n in (size if np.ndim(size) else (size,)))
+    def _shape(self, size: Any) -> tuple[int, ...]:
+        shape = tuple(check_count(n, "size") for n in (size if np.ndim(size) else (size,)))
+        n_bytes = 2 * prod(shape) * self.n_channels * (16 if self.field == "complex" else 8)
+        check_memory(n_bytes, f"A draw of size {shape}", "Draw it in parts.")
+        return shape
 
 
 def make_detection(
@@ -293,6 +304,7 @@ def make_detection(
     scene, rng = Scenario() if scenario is None else scenario, as_generator(random_state)
     n = check_count(n_samples, "n_samples", 1)
     n_targets = round(n * check_number(target_fraction, "target_fraction", 0, 1))
+    scene._shape(n)  # refuses a draw that cannot fit
     y = rng.permutation(np.arange(n) < n_targets)
     X = scene.sample_h0(n, random_state=rng)
     X[y] += scene.sample_signal(n_targets, sinr_db, cos2=cos2, swerling=swerling, random_state=rng)

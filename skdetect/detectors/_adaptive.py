@@ -13,15 +13,20 @@ from .._numerics import column_gains
 from .._survey import Evidence, survey
 from .._typing import Array
 from .._validation import (
+    ROWS_SLIP,
+    Channels,
     Data,
     Estimator,
     check_finite,
     check_labels,
     check_subspaces,
+    check_width,
     has_imaginary_part,
     resolve_field,
     to_field,
 )
+
+_SUBSPACES = "signal_subspace", "interference_subspace"
 
 
 class AdaptiveEstimator(Estimator):
@@ -44,6 +49,7 @@ class AdaptiveEstimator(Estimator):
     location_: Array | None
     whitener_: Array
     covariance_: Array
+    _replaced: list[str]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -51,16 +57,25 @@ class AdaptiveEstimator(Estimator):
         tags.classifier_tags = ClassifierTags(multi_class=False, poor_score=True)
         return tags
 
-    def _subspaces(self) -> tuple[Any, Any]:
-        """Return the subspaces of the last fit, or else the constructor's."""
-        if hasattr(self, "whitener_"):
-            return self.signal_subspace_, self.interference_subspace_
-        return self.signal_subspace, self.interference_subspace
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in _SUBSPACES and hasattr(self, "whitener_"):
+            self._replaced = [*getattr(self, "_replaced", ()), name]
+        super().__setattr__(name, value)
+
+    def _commit(self, data: Data, state: dict[str, Any]) -> None:
+        super()._commit(data, state)
+        self.__dict__.pop("_replaced", None)
+
+    def _subspaces(self) -> list[Any]:
+        """Return the subspaces of the last fit, but for any that has been set since."""
+        stale = getattr(self, "_replaced", ()) if hasattr(self, "whitener_") else _SUBSPACES
+        return [getattr(self, name if name in stale else f"{name}_") for name in _SUBSPACES]
 
     def _learn(self, data: Data, y: Any, H: Any, J: Any) -> tuple[Problem, Array, dict[str, Any]]:
         """Return the problem, the classes and the fitted geometry, and set nothing."""
+        check_width(data.values.shape[1], ROWS_SLIP)
         check_finite(data.values)
-        classes, is_target = check_labels(y, len(data.values))
+        classes, is_target = check_labels(y, data)
         if is_target.all():
             raise ValueError(
                 f"y has only one class, the target's, in {len(is_target)} sample(s). The secondary "
@@ -74,13 +89,13 @@ class AdaptiveEstimator(Estimator):
         H, J = check_subspaces(
             self.signal_subspace if H is None else H,
             self.interference_subspace if J is None else J,
-            Z.shape[1],
+            Channels.of(data),
             field,
             gains,
-            data.channels,
         )
         problem = Problem.build(H, J, len(Z), self.covariance, self.assume_centered)
-        problem.model.check_enough(problem.sizes, "Snapshots are rows, so X may be transposed.")
+        problem.model.check_enough(problem.sizes, ROWS_SLIP)
+        check_width(Z.shape[1], ROWS_SLIP, len(Z))
         whitening = problem.whitening(gains)
         trained = whitening.train(Z, data.precision)
         survey("fit", Evidence(data, field, whole=True).given(problem, trained=trained))

@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._models import CovarianceModel, resolve_model
 from .._typing import Array
-from .._validation import check_number, check_option, check_probability, read_snapshots
+from .._validation import check_number, check_option, check_probability, read_snapshots, unpack
 from ..theory import InvariantLaw, NullLaw, OperatingPoint, Performance, Rule, RuleRecipe, Sizes
 from ._adaptive import AdaptiveEstimator
 from ._sizing import least_secondary
@@ -21,6 +21,8 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
     """A test on the maximal invariant. A subclass gives `_rule` and inherits the rest."""
 
     _scale_invariant: ClassVar[bool] = False  # true if the statistic depends on m1 / m2 alone
+
+    _live = ("response",)
 
     classes_: Array
     threshold_: float | None
@@ -122,7 +124,8 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
     def decision_function(self, X: ArrayLike) -> Array:
         """Return the statistic of each row of ``X``, or its margin; higher means a target."""
         statistic = self.statistic(X)
-        if check_option(self.response, "response", ("statistic", "margin")) == "statistic":
+        response = check_option(self._setting("response"), "response", ("statistic", "margin"))
+        if response == "statistic":
             return statistic
         return self._fitted_point().margin(statistic)
 
@@ -188,7 +191,8 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
         n_channels, signal_rank, interference_rank : int
             N, r and t, as in :meth:`performance`.
         sinr_db, pd, pfa, cos2, swerling : array-like
-            As in :meth:`~skdetect.theory.Performance.required_sinr`; they are broadcast.
+            As in :meth:`~skdetect.theory.Performance.required_sinr`; they are broadcast. A detector
+            with a ``threshold`` keeps it at every K unless ``pfa`` is given, so its Pfa changes.
 
         Returns
         -------
@@ -201,7 +205,7 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
             lambda K: self.performance(n_channels, K, signal_rank, interference_rank),
             resolve_model(self.covariance).least_secondary(sizes),
             pd=pd,
-            conditions=(sinr_db, self.pfa if pfa is None else pfa, cos2, swerling),
+            conditions=(sinr_db, pfa, cos2, swerling),
         )
 
     def __sklearn_tags__(self) -> Tags:
@@ -248,11 +252,13 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
 
 def _rank(basis: Any, n_channels: int, kind: str) -> int | None:
     """Return the rank of a subspace that the detector holds, if it holds one."""
-    if basis is None or not np.size(basis):
+    if basis is None or not (data := unpack(basis)).values.size:
         return None
-    if (shape := np.shape(basis)) != (1, n_channels) and shape[:1] != (n_channels,):
+    shape = data.values.shape
+    # Labels can put the channels on either axis.
+    if n_channels not in (shape if data.labels or shape[:1] == (1,) else shape[:1]):
         raise ValueError(
             f"The detector's {kind}_subspace has shape {shape}, which does not fit n_channels="
             f"{n_channels}. Pass {kind}_rank."
         )
-    return np.size(basis) // n_channels
+    return data.values.size // n_channels

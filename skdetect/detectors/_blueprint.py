@@ -4,7 +4,7 @@ from typing import Any
 
 from .._models import Problem
 from .._typing import Array
-from .._validation import Data, check_subspaces, read_snapshots
+from .._validation import Channels, Data, check_bank, check_subspaces, read_snapshots
 from ..theory import NullLaw, OperatingPoint
 from ._base import BaseDetector
 
@@ -25,14 +25,23 @@ class Blueprint:
         fitted = hasattr(self.detector, "whitener_")
         return self.detector._read_test_data(X) if fitted else read_snapshots(X)
 
-    def pose(self, data: Data, field: str, K: int, gains: Array | None, H: Any = None) -> Problem:
-        """Return the problem for ``K`` snapshots like the data's; ``H`` replaces the detector's."""
-        detector = self.detector
+    def pose(
+        self, data: Data, field: str, K: int, gains: Array | None, bank: Any = None
+    ) -> Problem:
+        """Return the problem for ``K`` snapshots like the data's; a ``bank`` replaces H."""
+        detector, channels = self.detector, Channels.of(data)
         detector._check_channel_order(data)
-        own, J = detector._subspaces()
-        N = data.values.shape[-1]
-        H, J = check_subspaces(own if H is None else H, J, N, field, gains, data.channels)
-        return Problem.build(H, J, K, detector.covariance, detector.assume_centered)
+        H, J = detector._subspaces()
+        H, J = check_subspaces(H if bank is None else None, J, channels, field, gains)
+        members = None if bank is None else check_bank(bank, J, channels, field, gains)
+        problem = Problem.build(
+            H if members is None else members[0],
+            J,
+            K,
+            detector.covariance,
+            detector.assume_centered,
+        )
+        return problem if members is None else problem.with_bank(members)
 
     def null_law(self, problem: Problem) -> NullLaw:
         return self.detector._null_for(problem.sizes, problem.model)

@@ -19,8 +19,14 @@ def least_secondary(
     """Search K from ``first`` for each ``pd`` and ``(sinr_db, pfa, cos2, swerling)``."""
     performance = cache(performance)
 
-    def search(wanted: float, sinr_db: float, pfa: float, cos2: float, swerling: int) -> float:
-        curve = cache(lambda K: performance(K).pd(sinr_db, pfa, cos2=cos2, swerling=swerling))
+    def search(wanted: float, sinr_db: float, pfa: Any, cos2: float, swerling: int) -> float:
+        @cache
+        def curve(K: int) -> float:
+            # A fixed threshold has another Pfa at each K, which can reach 0 or 1.
+            if pfa is None and (own := performance(K)._default_pfa) in (0, 1):
+                return own
+            return performance(K).pd(sinr_db, pfa, cos2=cos2, swerling=swerling)
+
         earlier, short, K = first - 1, first - 1, first
         while curve(K) < wanted:
             # Under mismatch Pd can rise and fall again, with its peak between two tries.

@@ -40,6 +40,8 @@ class MaximalInvariant(TransformerMixin, AdaptiveEstimator):
     array([[9., 4.]])
     """
 
+    _live = ("output",)
+
     def __init__(
         self,
         signal_subspace: ArrayLike | None = None,
@@ -66,7 +68,7 @@ class MaximalInvariant(TransformerMixin, AdaptiveEstimator):
         interference_subspace: ArrayLike | None = None,
     ) -> Self:
         """Learn the covariance from secondary data; the arguments are those of a detector's fit."""
-        self._output()
+        check_option(self.output, "output", ("m", "p"))
         data = read_snapshots(X)
         self._commit(data, self._learn(data, y, signal_subspace, interference_subspace)[2])
         return self
@@ -87,4 +89,4 @@ class MaximalInvariant(TransformerMixin, AdaptiveEstimator):
         return np.array([f"{self._output()}1", f"{self._output()}2"], dtype=object)
 
     def _output(self) -> str:
-        return check_option(self.output, "output", ("m", "p"))
+        return check_option(self._setting("output"), "output", ("m", "p"))

@@ -120,7 +120,7 @@ class PfaCalibrated(ClassifierMixin, MetaEstimatorMixin, Estimator):
                 f"IsolationForest(); got {self.estimator!r}."
             )
         data = read_snapshots(X)
-        classes, is_target = check_labels(y, len(data.values))
+        classes, is_target = check_labels(y, data)
         null = np.flatnonzero(~is_target)
         frozen = isinstance(self.estimator, FrozenEstimator)
         n_held = len(null) if frozen else self._n_held_out(len(null))

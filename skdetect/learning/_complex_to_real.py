@@ -32,6 +32,8 @@ class ComplexToReal(TransformerMixin, Estimator):
     array([[ 1.,  3.,  2., -4.]])
     """
 
+    _live = ("representation",)
+
     def __init__(self, representation: str = "cartesian") -> None:
         self.representation = representation
 
@@ -49,10 +51,10 @@ class ComplexToReal(TransformerMixin, Estimator):
         data = self._read_test_data(X).values
         check_finite(data)
         data = np.asarray(data, complex)
-        return np.hstack([part(data) for part in _PARTS[self.representation].values()])
+        return np.hstack([part(data) for part in _PARTS[self._setting("representation")].values()])
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
         """Return the names of the output columns, such as ``x0_real`` and ``x0_imag``."""
         check_is_fitted(self)
-        names, parts = self._input_names(input_features), _PARTS[self.representation]
+        names, parts = self._input_names(input_features), _PARTS[self._setting("representation")]
         return np.array([f"{name}_{part}" for part in parts for name in names], dtype=object)

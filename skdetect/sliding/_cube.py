@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from math import prod
 from typing import Any
 
 import numpy as np
 
 from .._survey import Evidence, survey
 from .._typing import Array
-from .._validation import Data, has_imaginary_part
+from .._validation import Data, check_memory, has_imaginary_part
 from .._warn import warn
 from ..exceptions import DataWarning
 from ._plan import ScanPlan
@@ -40,6 +41,15 @@ class Cube:
     def __init__(self, data: Data) -> None:
         self.data, self.shape = replace(data, values=data.filled(), mask=None), data.values.shape
         self._evidence: Evidence | None = None
+
+    def check_room(self, members: int) -> None:
+        """Raise if the maps cannot fit in memory."""
+        cells = prod(self.shape[:-1])
+        check_memory(
+            8 * cells * members,
+            f"A result for {cells} cells and {members} member(s) of the bank",
+            "Members are the bank's rows. Use fewer, scan a part of X, or pass a Dask array.",
+        )
 
     def is_complex(self) -> bool:
         return has_imaginary_part(self.data.values)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from .._optional import require
 from .._survey import Evidence
 from .._typing import Array
-from .._validation import has_imaginary_part, resolve_field, unpack
+from .._validation import check_memory, has_imaginary_part, resolve_field, unpack
 from ._cube import Cube, Maps, count_missing, warn_if_missing
 from ._plan import ScanPlan
 from ._run import run
@@ -43,6 +44,7 @@ class LazyMaps(Maps):
         return found
 
     def compute(self, **kwargs: Any) -> Maps:
+        check_memory(self.values.nbytes, "The result", "Use to_frame(), or store it by chunks.")
         self.inspect()
         values = self.values.compute(**kwargs)
         warn_if_missing(count_missing(values), values.shape)
@@ -51,6 +53,11 @@ class LazyMaps(Maps):
 
 class LazyCube(Cube):
     """A Dask array. Its type gives its field, and its survey looks at one box of it."""
+
+    def check_room(self, members: int) -> None:
+        cells = prod(self.data.values.chunksize[:-1])
+        what = f"A result for a chunk of {cells} cells and {members} member(s) of the bank"
+        check_memory(8 * cells * members, what, "Use smaller chunks, or fewer members.")
 
     def is_complex(self) -> bool:
         return self.data.values.dtype.kind == "c"

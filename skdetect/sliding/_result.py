@@ -101,7 +101,7 @@ class ScanResult:
             wrapped = [span.axis for span in self._plan.spans if span.wrap]
             order = order[_are_peaks(cells[order], shape, axes, wrapped)]
         columns = self._index_columns(cells[order].T)
-        if self._plan.bank is not None:
+        if self._plan.problem.bank is not None:
             columns["bank"] = member[order]
         columns["statistic"] = statistic = statistic[order]
         columns["p_value"] = null.p_value(statistic) if null.known else statistic * np.nan
@@ -126,7 +126,7 @@ class ScanResult:
         return columns
 
     def _label(self, values: Any, name: str) -> Any:
-        banked = self._plan.bank is not None
+        banked = self._plan.problem.bank is not None
         values, dims = (values, ("bank",)) if banked else (values[..., 0], ())
         if not self._dims:
             return values

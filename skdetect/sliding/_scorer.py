@@ -23,7 +23,7 @@ class Scorer:
     """Scores tiles of ``X``, whose snapshots are ``rows[line, row] + columns[line, position]``."""
 
     def __init__(self, plan: ScanPlan, evidence: Evidence) -> None:
-        X, bank = evidence.values, plan.bank
+        X, bank = evidence.values, plan.problem.bank
         self._X, self._rule, self._precision = X, plan.point.null.rule(), evidence.data.precision
         self._sizes, self._model = plan.problem.sizes, plan.problem.model
         self._whitening, self._centre = evidence.whitening, evidence.centre

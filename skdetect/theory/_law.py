@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from .._typing import Array
 from .._validation import check_count, check_option
+from .._warn import warn
+from ..exceptions import CalibrationWarning
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,12 @@ class Sizes:
         check_option(field, "field", ("complex", "real"))
         check_option(assume_centered, "assume_centered", (True, False))
         K = check_count(n_secondary, "n_secondary", 1)
+        if K > 10**10:
+            warn(
+                f"With n_secondary={K:.0e}, rounding can spoil thresholds and Pd. Use 1e9, which "
+                "is within 1e-7 of the limit, or theory.known_covariance.",
+                CalibrationWarning,
+            )
         return cls(N, K, r, t, field, bool(assume_centered))
 
     @property

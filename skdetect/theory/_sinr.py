@@ -43,15 +43,17 @@ def signal_match(
     >>> round(sinr_db, 6), round(cos2, 6)
     (10.0, 0.9)
     """
-    matrix, factor = check_covariance(covariance)
-    N, array = len(matrix), read(signal, "signal").values
-    if array.shape == (N, 1):
+    matrix, factor, channels = check_covariance(covariance)
+    N, data = len(matrix), read(signal, "signal")
+    is_column = data.values.shape == (N, 1)
+    array = channels.arrange(data, "signal", axis=0 if is_column else max(data.values.ndim - 1, 0))
+    if is_column:
         array = array[:, 0]
     if array.ndim not in (1, 2) or array.shape[-1] != N:
         raise ValueError(f"signal must have shape ({N},) or (n_signals, {N}); got {array.shape}.")
     check_finite(array, "signal")
     gains = covariance_gains(matrix)
-    H, J = check_subspaces(signal_subspace, interference_subspace, N, "complex", gains)
+    H, J = check_subspaces(signal_subspace, interference_subspace, channels, "complex", gains)
 
     def whiten(columns: Any) -> Any:
         return None if columns is None else solve_triangular(factor, columns, lower=True)
