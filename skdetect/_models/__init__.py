@@ -1,5 +1,5 @@
 """Covariance models, and the detection problem that is posed under one."""
 
-from ._base import CovarianceModel, SampleCovariance, Trained
+from ._base import CovarianceModel, SampleCovariance, Secondary, Trained
 from ._problem import Problem, resolve_model
 from ._whitening import Whitening

@@ -1,8 +1,8 @@
 """The one survey of what is wrong with data. Each finding is a function in one of these files."""
 
 # Findings are tested in this order, so that one can stand in for later ones that it explains.
-from . import _values, _channels, _correlation, _moments  # noqa: I001
-from ._correlation import suggest_steps
+from . import _values, _zeros, _channels, _real, _mean, _correlation, _power  # noqa: I001
 from ._evidence import Evidence, Stride
 from ._finding import findings, survey
-from ._values import zeros_are_blanks
+from ._whiteness import least_step
+from ._zeros import find_blanks

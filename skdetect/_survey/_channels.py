@@ -1,11 +1,15 @@
-"""Faults of single channels, which a projection could otherwise hide."""
+"""Channels that carry nothing of their own, which a projection could otherwise hide."""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from .._numerics import column_gains
+from .._models import SampleCovariance, Secondary
+from .._numerics import column_gains, energy
 from .._typing import Array
+from .._validation import DOUBLE, refuse_empty_channels, to_field
 from ._evidence import Evidence
-from ._finding import Details, Finding
+from ._finding import Details, Finding, Test
 
 _CURE = (
     "Drop it from the data and from the subspaces, or regularise with covariance='shrinkage', "
@@ -13,18 +17,39 @@ _CURE = (
 )
 
 
-def _variations(evidence: Evidence) -> tuple[Array, Array, Array, Array]:
-    """Return the channels that matter, and for those their values, sizes and rounding errors."""
-    Z, problem = evidence.rows, evidence.problem
-    J, centred = problem.J, problem.sizes.assume_centered
-    least = 2 * len(J) + 1 if evidence.strides else 3 - centred
-    if not problem.model.cfar or len(Z) < least:
-        return np.empty(0), Z[:, :0], np.empty(0), np.empty(0)
-    kept = np.flatnonzero(np.linalg.norm(np.linalg.qr(J)[0] if J.size else J, axis=1) <= 1 - 1e-15)
-    raw = (Z * column_gains(Z))[:, kept]
-    varying = raw if centred else raw - raw.mean(axis=0)
-    rounding = evidence.data.precision * np.linalg.norm(raw, axis=0)
-    return kept, varying, np.linalg.norm(varying, axis=0), rounding
+@Finding("empty channel", "", "", at=("scan",), category=ValueError)
+def _empty(evidence: Evidence) -> Details:
+    if not len(evidence.rows):
+        refuse_empty_channels(np.isfinite(evidence.sample))
+    return None
+
+
+def _on_channels(test: Callable[[Array, Array, Array], Details]) -> Test:
+    """Test a sample, and confirm on more: a channel can be quiet for a long time.
+
+    ``test`` gets the channels that the interference leaves, their variations, and their rounding.
+    """
+
+    def on(Z: Array, evidence: Evidence) -> Details:
+        J = evidence.problem.J
+        kept = np.flatnonzero(
+            np.linalg.norm(np.linalg.qr(J)[0] if J.size else J, axis=1) < 1 - 1e-15
+        )
+        raw = (Z * column_gains(Z))[:, kept]
+        varying = raw if evidence.problem.sizes.assume_centered else raw - raw.mean(axis=0)
+        return test(kept, varying, evidence.data.precision * np.linalg.norm(raw, axis=0))
+
+    def run(evidence: Evidence) -> Details:
+        sizes, few = evidence.problem.sizes, evidence.few
+        if not evidence.problem.model.cfar or len(few) < 3 - sizes.assume_centered:
+            return None
+        if on(few[:: 1 + len(few) // 32], evidence) is None:
+            return None
+        if not evidence.strides:
+            return on(to_field(evidence.values, evidence.field), evidence)
+        return on(evidence.rows, evidence) if len(evidence.rows) > 2 * sizes.n_channels else None
+
+    return run
 
 
 @Finding(
@@ -34,9 +59,10 @@ def _variations(evidence: Evidence) -> tuple[Array, Array, Array, Array]:
     _CURE,
     category=ValueError,
 )
-def _dead(evidence: Evidence) -> Details:
-    kept, _, size, rounding = _variations(evidence)
-    return next(({"channel": channel} for channel in kept[size <= rounding]), None)
+@_on_channels
+def _dead(kept: Array, varying: Array, rounding: Array) -> Details:
+    dead = kept[np.linalg.norm(varying, axis=0) <= rounding]
+    return {"channel": dead[0]} if len(dead) else None
 
 
 @Finding(
@@ -46,8 +72,9 @@ def _dead(evidence: Evidence) -> Details:
     _CURE,
     category=ValueError,
 )
-def _duplicate(evidence: Evidence) -> Details:
-    kept, varying, size, rounding = _variations(evidence)
+@_on_channels
+def _duplicate(kept: Array, varying: Array, rounding: Array) -> Details:
+    size = np.maximum(np.linalg.norm(varying, axis=0), 1e-300)
     unit = varying / size
     coherence = unit.conj().T @ unit
     for i, j in np.argwhere(np.triu(np.abs(coherence) > 1 - 1e-13, 1)):
@@ -56,7 +83,43 @@ def _duplicate(evidence: Evidence) -> Details:
     return None
 
 
-@Finding("singular covariance", "{message}", "", category=ValueError)
+def _lacks_rank(evidence: Evidence, precision: float) -> bool:
+    """Tell whether the whole sample lies within ``precision`` of a smaller space."""
+    problem, whitening = evidence.problem, evidence.whitening
+    n = problem.sizes.n_free
+    rows = evidence.rows[:: max(1, len(evidence.rows) // (4 * n + 16))]
+    if not problem.model.cfar or len(rows) <= 2 * n:
+        return False
+    size = np.sqrt(energy(rows * whitening.gains) / rows.shape[1])[:, None]
+    if not problem.sizes.assume_centered:
+        rows, size = np.diff(rows, axis=0), np.hypot(size[1:], size[:-1])
+    # Each snapshot counts alike, so that a strong return does not raise the floor for the others.
+    secondary = Secondary(
+        rows / size, whitening.rotation, np.ones(size.shape), precision, len(rows)
+    )
+    model = SampleCovariance() if problem.model.scale_free else problem.model
+    return bool(np.isnan(model.factor(secondary)[1]).any())
+
+
+@Finding("singular covariance", "{message}", "{rounding}", category=ValueError)
 def _singular(evidence: Evidence) -> Details:
-    failed = evidence.trained is not None and np.isnan(evidence.trained.whitener).any()
-    return {"message": evidence.problem.model.singular} if failed else None
+    precision = evidence.data.precision
+    if evidence.trained is not None:
+        singular = bool(np.isnan(evidence.trained.whitener).any())
+    else:  # on a coarse grid, a sample can miss the few values that give the rank
+        singular = _lacks_rank(evidence, precision) and not evidence.quantum()
+    rounding = "The data has single precision, and what is left of its rank is rounding."
+    message = evidence.problem.model.singular
+    return {"message": message, "rounding": rounding * (precision > DOUBLE)} if singular else None
+
+
+@Finding(
+    "single precision",
+    "The weakest direction of the data is at the level of single precision's rounding errors, so "
+    "the detector would test those.",
+    "Drop the channels that are combinations of others, as after a zero-padded FFT, or compute the "
+    "data in double precision.",
+)
+def _rounding(evidence: Evidence) -> Details:
+    precision = evidence.data.precision
+    return {} if precision > DOUBLE and _lacks_rank(evidence, 8 * precision) else None

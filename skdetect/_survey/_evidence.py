@@ -2,7 +2,7 @@
 
 from copy import copy
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,89 +15,125 @@ _GOLDEN = (5**0.5 - 1) / 2
 
 
 class Stride(NamedTuple):
-    """An axis along which cells train together, every ``step``-th; ``largest`` would still fit."""
+    """An axis along which ``width`` cells train together, every ``step``-th."""
 
     axis: int
     step: int
-    largest: int
+    width: int
+    largest: int  # the largest step that would fit
+
+
+def spread(total: int, count: int) -> Array:
+    """Return about ``count`` indices below ``total``, in step with no regular pattern."""
+    if count >= total:
+        return np.arange(total)
+    return np.unique((np.arange(count) * _GOLDEN % 1 * total).astype(np.intp))
 
 
 class Evidence:
-    """Data in memory, with channels last. ``whole`` takes all its rows for the sample."""
+    """Data in memory, with channels last."""
 
     problem: Problem
-    strides: tuple[Stride, ...]
-    trained: Trained | None  # on all the rows, if the caller has done that
+    strides: tuple[Stride, ...] = ()  # of a scan's window
+    trained: Trained | None = None  # on all the rows, by a fit
 
-    def __init__(self, data: Data, field: str, whole: bool = False) -> None:
-        self.data, self.values, self.field, self._whole = data, data.values, field, whole
+    def __init__(self, data: Data, field: str) -> None:
+        self.data, self.values, self.field = data, data.values, field
+        self.memo: dict[Any, Any] = {}
 
     def given(
         self, problem: Problem, strides: tuple[Stride, ...] = (), trained: Trained | None = None
     ) -> "Evidence":
-        """Return the evidence for one detection problem."""
+        """Return the evidence for a detection problem, whose subspaces must not change later."""
         posed = copy(self)
         posed.problem, posed.strides, posed.trained = problem, strides, trained
         return posed
 
-    @cached_property
-    def sample(self) -> tuple[list[Array], Array]:
-        """Cells spread evenly over the data and their snapshots, but none zero or not finite."""
+    def take(self, count: int) -> Array:
+        """Return about ``count`` snapshots from all over the data, missing ones among them."""
         X = self.values
-        n_cells, N = X.size // X.shape[-1], X.shape[-1]
-        count = max(6000 // N, 3 * N, 256)
-        spread = np.arange(count) * _GOLDEN % 1 * n_cells  # in step with no regular pattern
-        chosen = np.unique(spread.astype(np.intp)) if count < n_cells else np.arange(n_cells)
-        cells = np.unravel_index(chosen, X.shape[:-1])
-        rows = to_field(X[cells], self.field)
-        sound = np.isfinite(rows).all(axis=1) & rows.any(axis=1)
-        return [each[sound] for each in cells], rows[sound]
+        cells = np.unravel_index(spread(X.size // X.shape[-1], count), X.shape[:-1])
+        return to_field(X[cells], self.field)
 
-    @property
+    @cached_property
+    def sample(self) -> Array:
+        N = self.values.shape[-1]
+        return self.take(max(6000 // N, 3 * N, 256))
+
+    @cached_property
     def rows(self) -> Array:
-        return to_field(self.values, self.field) if self._whole else self.sample[1]
+        """The snapshots of the sample that are finite and not zero."""
+        return _sound(self.sample)
+
+    @cached_property
+    def few(self) -> Array:
+        """A smaller sample like `rows`, whose size does not grow with the channels."""
+        few = _sound(self.take(128))
+        return few if len(few) >= min(32, self.values[..., 0].size) else self.rows
 
     def gains(self, centre: Array | None = None) -> Array:
         """Return gains that even out the channels, unmoved by a few strong returns."""
-        if not len(self.rows):
+        if not len(self.few):
             return np.ones(self.values.shape[-1])
-        sizes = np.abs(self.rows if centre is None else self.rows - centre)
-        typical = _quantile(sizes, 0.9)
-        return column_gains(np.where(typical > 0, typical, sizes.max(axis=0))[None])
+        sizes = np.sort(np.abs(self.few if centre is None else self.few - centre), axis=0)
+        typical = sizes[int(0.9 * len(sizes))]
+        return column_gains(np.where(typical > 0, typical, sizes[-1])[None])
 
     @cached_property
     def centre(self) -> Array | None:
         """A rough mean, or None if the problem has none."""
-        rows = self.rows
         if self.problem.sizes.assume_centered:
             return None
-        return _quantile(rows.view(float), 0.5).view(rows.dtype) if len(rows) else rows.sum(0)
+        return median(self.few) if len(self.few) else self.few.sum(axis=0)
 
     @cached_property
     def whitening(self) -> Whitening:
         return self.problem.whitening(self.gains(self.centre))
 
     @cached_property
-    def free(self) -> Array:
-        """The sample's snapshots, with the interference projected out."""
-        return self.rows @ self.whitening.rotation
-
-    @cached_property
     def whitener(self) -> Array:
         """The problem's rotation times a rough whitening, so scene-wide clutter costs no digits.
 
-        That whitening is triangular, and so in the group that the invariants ignore.
+        That whitening is triangular, and so in the group that the invariants ignore. It weighs all
+        snapshots alike, so that a few targets do not dominate.
         """
-        rows, rotation = self.rows, self.whitening.rotation
-        return rotation @ robust_whitener(
-            (rows if self.centre is None else rows - self.centre) @ rotation
-        )
+        if self.trained is not None:
+            return self.trained.whitener
+        rotation = self.whitening.rotation
+        n = rotation.shape[1]
+        rows = self.rows[:: 1 + len(self.rows) // max(16 * n, 256)]
+        if len(rows) < 2 * n:
+            return rotation
+        unit = directions((rows if self.centre is None else rows - self.centre) @ rotation)
+        # Rounding errors must not be raised to the level of noise, where they would pass for it.
+        floor = max(1e-9, self.data.precision * np.sqrt(len(rows) / n))
+        inverse = invert(triangular(unit), np.array(floor))
+        return rotation if np.isnan(inverse).any() else rotation @ inverse
+
+    def quantum(self, channel: int = 0) -> float:
+        """Return the step of the grid that a channel's values lie on, or 0 if there is none."""
+        parts = np.abs(np.concatenate([self.few[:, channel].real, self.few[:, channel].imag]))
+        if self.values.dtype.kind in "biu" or not parts.any():
+            return float(np.gcd.reduce(parts.astype(np.int64)) or self.values.dtype.kind in "biu")
+        parts = parts[parts > 0]
+        step, finest = parts.min(), 1e-7 * np.median(parts)
+        while step > finest:  # Euclid's algorithm, on all the values at once
+            rest = np.abs(parts - step * np.round(parts / step))
+            if not (off := rest > 0.01 * step).any():
+                return float(step)
+            step = rest[off].min()
+        return 0.0
 
 
-def _quantile(sample: Array, level: float) -> Array:
-    """Return a rough quantile of each column, from at most 128 rows."""
-    rows = np.sort(sample[:: 1 + len(sample) // 128], axis=0)
-    return rows[int(level * len(rows))]
+def _sound(rows: Array) -> Array:
+    return rows[np.isfinite(rows).all(axis=1) & rows.any(axis=1)]
+
+
+def median(rows: Array) -> Array:
+    """Return the middle value along the last axis but one, for real and imaginary parts alike."""
+    middle = rows.shape[-2] // 2
+    parts = np.partition(np.ascontiguousarray(rows).view(float), middle, axis=-2)
+    return parts[..., middle, :].view(rows.dtype)
 
 
 def directions(Y: Array) -> Array:
@@ -106,15 +142,3 @@ def directions(Y: Array) -> Array:
         length = np.sqrt(energy(Y))[:, None]
     sound = np.isfinite(length) & (length > 0)
     return np.where(sound, Y, 0) / np.where(sound, length, 1)
-
-
-def robust_whitener(Y: Array) -> Array:
-    """Whiten by the snapshots' directions, so that neither clutter nor a few targets dominate.
-
-    The result is upper triangular, and the identity if the snapshots cannot determine it.
-    """
-    n = Y.shape[1]
-    if len(Y) < 2 * n:
-        return np.eye(n)
-    inverse = invert(triangular(directions(Y[:: 1 + len(Y) // max(16 * n, 256)])), np.array(1e-9))
-    return np.eye(n) if np.isnan(inverse).any() else inverse

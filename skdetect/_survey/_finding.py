@@ -11,6 +11,8 @@ from ._evidence import Evidence
 Details = dict[str, Any] | None  # what fills in a message, or None if the data is sound
 Test = Callable[[Evidence], Details]
 
+CHANCE = 1e-5  # the most that a test may find in sound data
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -21,6 +23,7 @@ class Finding:
     cure: str
     at: tuple[str, ...] = ("fit", "scan", "check")
     category: Any = CalibrationWarning  # or an error to raise
+    explains: tuple[str, ...] = ()  # later findings that it causes, whose own cures would mislead
 
     def __call__(self, test: Test) -> Test:
         """Register the finding, as the decorator of its test."""
@@ -33,12 +36,14 @@ _FINDINGS: list[tuple[Finding, Test]] = []
 
 def findings(entry: str, evidence: Evidence) -> dict[Finding, str]:
     """Return what is found, each with its message and cure, or raise if it is an error."""
-    found = {}
+    found: dict[Finding, str] = {}
     for finding, test in _FINDINGS:
-        if entry in finding.at and (details := test(evidence)) is not None:
+        cause = next((text for each, text in found.items() if finding.name in each.explains), "")
+        fatal = not issubclass(finding.category, Warning)
+        if entry in finding.at and (fatal or not cause) and (details := test(evidence)) is not None:
             found[finding] = f"{finding.message} {finding.cure}".format(**details).strip()
-            if not issubclass(finding.category, Warning):
-                raise finding.category(found[finding])
+            if fatal:
+                raise finding.category(cause or found[finding])
     return found
 
 

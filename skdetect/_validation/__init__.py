@@ -3,7 +3,15 @@
 from ._alignment import Channels, align
 from ._classes import check_labels, check_real_labels
 from ._containers import DOUBLE, SINGLE, Data, unpack
-from ._fields import dtype_of, field_of, has_imaginary_part, resolve_field, to_field, to_own_field
+from ._fields import (
+    dtype_of,
+    field_of,
+    has_imaginary_part,
+    is_complex_row,
+    resolve_field,
+    to_field,
+    to_own_field,
+)
 from ._limits import (
     CUBE_SLIP,
     MAX_SPLITS,

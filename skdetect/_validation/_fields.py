@@ -3,8 +3,7 @@
 import numpy as np
 
 from .._typing import Array
-from .._warn import warn
-from ..exceptions import CalibrationWarning
+from ._containers import DOUBLE, SINGLE
 from ._parameters import check_option
 
 
@@ -18,15 +17,32 @@ def dtype_of(field: str) -> type:
     return np.complex128 if field == "complex" else np.float64
 
 
+def is_complex_row(rows: Array) -> Array:
+    """Tell which snapshots have more of an imaginary part than an FFT's rounding leaves."""
+    real, imag = (
+        np.fmax.reduce(np.abs(part), axis=-1, initial=0) for part in (rows.real, rows.imag)
+    )
+    rounding = 16 * (SINGLE if rows.dtype.itemsize <= 8 else DOUBLE)
+    found = imag > rounding * real
+    if (found & (imag < 1e-3 * real)).any():  # a value near zero has the others' rounding errors
+        found &= imag > rounding * np.median(real[real > 0])
+    return found
+
+
 def has_imaginary_part(array: Array) -> bool:
     """Tell whether any finite value is truly complex, reading no more than it must."""
     if array.dtype.kind != "c":
         return False
-    size = max(1, 2**16 // max(1, array[0].size))
-    if size == 1 and array.ndim > 1:
+    if array.ndim < 2:
+        return bool(is_complex_row(array.reshape(1, -1))[0])
+    if array.ndim > 2 and array[0].size > 2**12:
         return any(map(has_imaginary_part, array))
-    blocks = (array[start : start + size].imag for start in range(0, len(array), size))
-    return any((np.abs(block) > 0).any() for block in blocks)
+    start, most = 0, max(1, 2**16 // max(1, array[0].size))
+    while start < len(array):
+        block = array[start : (start := start + min(start + 8, most))]
+        if block.imag.any() and is_complex_row(block).any():
+            return True
+    return False
 
 
 def resolve_field(field: str, is_complex: bool) -> str:
@@ -34,12 +50,6 @@ def resolve_field(field: str, is_complex: bool) -> str:
     check_option(field, "field", ("auto", "complex", "real"))
     if field == "real" and is_complex:
         raise ValueError("field='real', but the data has an imaginary part. Use field='auto'.")
-    if field == "complex" and not is_complex:
-        warn(
-            "field='complex', but the data has no imaginary part. A complex threshold lets through "
-            "several times the false alarms asked for on real data. Use field='auto'.",
-            CalibrationWarning,
-        )
     return "complex" if is_complex or field == "complex" else "real"
 
 

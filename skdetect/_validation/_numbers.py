@@ -85,12 +85,15 @@ def read_snapshots(X: Any, name: str = "X") -> Data:
 
 def check_finite(array: Array, name: str = "X", first_row: int = 0) -> None:
     """Raise, naming the first bad entry, unless every value is finite."""
-    if not (finite := np.isfinite(array)).all():
-        if array.ndim == 2 and len(array) > 1 and name == "X":
+    size = max(1, 2**18 * len(array) // max(array.size, 1))
+    for start in range(0, len(array) if array.dtype.kind in "fc" else 0, size):
+        if (finite := np.isfinite(block := array[start : start + size])).all():
+            continue
+        if name == "X" and len(block) > 1:
             refuse_empty_channels(finite)
         where = np.argwhere(~finite)[0]
-        kind = "NaN" if np.isnan(array[tuple(where)]) else "inf"
-        where[0] += first_row
+        kind = "NaN" if np.isnan(block[tuple(where)]) else "inf"
+        where[0] += first_row + start
         raise ValueError(
             f"{name} contains {kind} at index {where.tolist()}. Drop or repair the rows that "
             "hold NaN or inf."

@@ -21,6 +21,7 @@ from .._validation import (
     check_labels,
     check_subspaces,
     check_width,
+    field_of,
     has_imaginary_part,
     resolve_field,
     to_field,
@@ -98,7 +99,7 @@ class AdaptiveEstimator(Estimator):
         check_width(Z.shape[1], ROWS_SLIP, len(Z))
         whitening = problem.whitening(gains)
         trained = whitening.train(Z, data.precision)
-        survey("fit", Evidence(data, field, whole=True).given(problem, trained=trained))
+        survey("fit", Evidence(data, field).given(problem, trained=trained))
         state = {
             "signal_subspace_": H,
             "interference_subspace_": J,
@@ -111,5 +112,6 @@ class AdaptiveEstimator(Estimator):
         }
         return problem, classes, state
 
-    def _stream(self, X: Array) -> Iterator[tuple[slice, Array, Array]]:
-        return stream_invariants(X, self.location_, self.whitener_, self.signal_rank_)
+    def _stream(self, data: Data) -> Iterator[tuple[slice, Array, Array]]:
+        survey("score", Evidence(data, field_of(data.values)))
+        return stream_invariants(data.values, self.location_, self.whitener_, self.signal_rank_)

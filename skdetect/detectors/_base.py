@@ -115,8 +115,8 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
 
     def statistic(self, X: ArrayLike) -> Array:
         """Return the invariant statistic of each row of ``X``, whatever ``response`` is."""
-        rule, data = self._fitted_point().null.rule(), self._read_test_data(X).values
-        statistic = np.empty(len(data))
+        rule, data = self._fitted_point().null.rule(), self._read_test_data(X)
+        statistic = np.empty(len(data.values))
         for rows, m1, m2 in self._stream(data):
             statistic[rows] = rule.statistic(m1, m2)
         return statistic

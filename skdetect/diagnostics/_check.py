@@ -7,23 +7,27 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._models import Whitening
-from .._numerics import binomial_interval, column_gains
+from .._numerics import binomial_interval
 from .._survey import Evidence, findings
 from .._typing import Array, Seed
 from .._validation import (
+    MAX_SPLITS,
+    ROWS_SLIP,
+    Data,
     as_generator,
     check_count,
     check_finite,
     check_option,
     check_probabilities,
     check_probability,
+    check_width,
     has_imaginary_part,
     resolve_field,
     to_field,
 )
 from .._warn import warn
 from ..detectors import BaseDetector, Blueprint
-from ..exceptions import CalibrationWarning
+from ..exceptions import CalibrationWarning, DataWarning
 from ..theory import Rule
 
 _TESTS_PER_SPLIT = 32
@@ -41,7 +45,7 @@ class CalibrationReport:
         which is true if the interval contains the nominal rate.
     causes : dict
         The departures from the model that matter to this detector, each with its cure. The keys
-        are "correlated rows", "heavy tails", "drifting power" and "non-zero mean".
+        include "correlated rows", "heavy tails", "drifting power" and "non-zero mean".
     n_secondary : int
         K in each split.
     """
@@ -130,28 +134,42 @@ def check_calibration(
         check_probabilities(pfa, "pfa").ravel(),
         check_probability(confidence, "confidence"),
     )
-    n_splits = check_count(n_splits, "n_splits", 10)
+    n_splits = check_count(n_splits, "n_splits", 10, MAX_SPLITS)
+    if not nominal.size:
+        raise ValueError("pfa is empty, so there is nothing to check. Give at least one rate.")
     check_option(split, "split", ("random", "adjacent"))
     data = blueprint.read_snapshots(X)
+    check_width(data.values.shape[1], ROWS_SLIP)
     check_finite(data.values)
     field = resolve_field(detector.field, has_imaginary_part(data.values))
-    Z = to_field(data.values, field)
-    (n, N), gains = Z.shape, column_gains(Z)
+    (n, N), evidence = data.values.shape, Evidence(data, field)
     if n_secondary is None:
         fitted = getattr(detector, "n_secondary_", n)
         n_secondary = fitted if fitted <= n // 2 else 2 * N
     K = check_count(n_secondary, "n_secondary", 1)
     if n < K + 2:
-        raise ValueError(f"X has {n} rows: too few to train on {K} and test on others. Add rows.")
-    problem = blueprint.pose(data, field, K, gains)
+        raise ValueError(
+            f"X has {n} rows: too few to train on {K} and test on others. Add rows. {ROWS_SLIP}"
+        )
+    problem = blueprint.pose(data, field, K, evidence.gains())
     problem.model.check_enough(problem.sizes, "Raise n_secondary.")
     null = blueprint.null_law(problem)
     rule, thresholds = null.rule(), null.performance().threshold(nominal)
-    found = findings("check", Evidence(data, field, whole=True).given(problem))
+    evidence = evidence.given(problem)
+    found = findings("check", evidence)
+    for finding, text in found.items():  # a fault of the input can stop the work below
+        if finding.category is DataWarning:
+            warn(text, DataWarning)
 
-    rows = _splits(n, K, n_splits, split, as_generator(random_state))
-    statistic = _score(problem.whitening(gains), rule, Z, rows, K, data.precision)
-    table = _rates(statistic[..., None] > thresholds, nominal, n, level)
+    rng, sums = as_generator(random_state), np.zeros((2, len(nominal)))
+    n_tests = min(_TESTS_PER_SPLIT, n - K, K if split == "adjacent" else n)
+    size = max(1, _BATCH_VALUES // ((K + n_tests) * N + N**2 + n_tests * len(nominal)))
+    for done in range(0, n_splits, size):
+        rows = _splits(n, K + n_tests, min(size, n_splits - done), split, rng)
+        statistic = _score(evidence.whitening, rule, data, rows, K, field)
+        rates = (statistic[..., None] > thresholds).mean(axis=1)
+        sums += rates.sum(axis=0), (rates**2).sum(axis=0)
+    table = _rates(sums / n_splits, nominal, n, n_splits, n_tests, level)
     table.insert(0, "detector", type(detector).__name__)
 
     causes = {finding.name: text for finding, text in found.items()}
@@ -171,37 +189,31 @@ def check_calibration(
     return report
 
 
-def _splits(n: int, K: int, n_splits: int, split: str, rng: np.random.Generator) -> Array:
-    """Return the rows of each split: K to train on, then those to test."""
+def _splits(n: int, size: int, n_splits: int, split: str, rng: np.random.Generator) -> Array:
+    """Return the rows of each split: those to train on, then those to test."""
     if split == "adjacent":
-        size = K + min(_TESTS_PER_SPLIT, K, n - K)
         return rng.integers(n - size + 1, size=(n_splits, 1)) + np.arange(size)
-    size = min(K + _TESTS_PER_SPLIT, n)
     return np.array([rng.choice(n, size, replace=False) for _ in range(n_splits)])
 
 
-def _score(
-    whitening: Whitening, rule: Rule, data: Array, rows: Array, K: int, precision: float
-) -> Array:
-    size, statistic = max(1, _BATCH_VALUES // (rows.shape[1] * data.shape[1])), []
-    for start in range(0, len(rows), size):
-        batch = data[rows[start : start + size]]
-        m1, m2 = whitening.invariants(whitening.train(batch[:, :K], precision), batch[:, K:])
-        if np.isnan(m1).any():
-            raise ValueError(
-                f"Some sets of {K} rows have a singular covariance. Drop zero and repeated rows, "
-                "or raise n_secondary."
-            )
-        statistic.append(rule.statistic(m1, m2))
-    return np.concatenate(statistic)
+def _score(whitening: Whitening, rule: Rule, data: Data, rows: Array, K: int, field: str) -> Array:
+    batch = to_field(data.values[rows], field)
+    m1, m2 = whitening.invariants(whitening.train(batch[:, :K], data.precision), batch[:, K:])
+    if np.isnan(m1).any():
+        raise ValueError(
+            f"Some sets of {K} rows have a singular covariance. Drop zero, no-data and repeated "
+            "rows, or raise n_secondary."
+        )
+    return rule.statistic(m1, m2)
 
 
-def _rates(alarms: Array, nominal: Array, n_rows: int, confidence: float) -> pd.DataFrame:
-    """Tabulate alarms ``(splits, tests, rates)``, with an effective sample size for each rate."""
-    by_split = alarms.mean(axis=1)
-    rate, n_splits = by_split.mean(axis=0), len(by_split)
-    binomial = np.maximum(rate * (1 - rate), 1e-300)
-    per_split = np.maximum(by_split.var(axis=0, ddof=1) / binomial, 1 / alarms.shape[1])
+def _rates(
+    moments: Array, nominal: Array, n_rows: int, n_splits: int, n_tests: int, confidence: float
+) -> pd.DataFrame:
+    """Tabulate the splits' mean and mean square rates, with an effective sample size for each."""
+    rate, square = moments
+    variance = (square - rate**2) * n_splits / (n_splits - 1)
+    per_split = np.maximum(variance / np.maximum(rate * (1 - rate), 1e-300), 1 / n_tests)
     effective = 1 / (1 / n_rows + per_split / n_splits)
     low, high = binomial_interval(rate * effective, effective, confidence)
     columns = {"nominal_pfa": nominal, "pfa": rate, "pfa_low": low, "pfa_high": high}

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from .._models import Problem
-from .._survey import suggest_steps
+from .._survey import least_step
 from .._validation import CUBE_SLIP, check_width, read, resolve_field
 from ..detectors import Blueprint
 from ..theory import OperatingPoint
@@ -49,11 +49,10 @@ def plan_scan(
     problem.model.check_enough(problem.sizes, _TOO_SMALL)
     check_width(cube.shape[-1], CUBE_SLIP, problem.sizes.n_secondary)
     if find_steps and evidence is not None:
-        strides = strides_of(spans, cube.shape)
-        found = suggest_steps(evidence.given(problem, strides))
+        evidence = evidence.given(problem)
         spans = tuple(
-            replace(span, step=found[span.axis] or each.largest or 1)
-            for span, each in zip(spans, strides, strict=True)
+            replace(span, step=least_step(evidence, stride) or min(stride.largest, 16))
+            for span, stride in zip(spans, strides_of(spans, cube.shape), strict=True)
         )
         problem = problem.with_secondary(count_training(spans))
         problem.model.check_enough(problem.sizes, _TOO_SMALL)

@@ -122,7 +122,7 @@ class ScanResult:
         columns = {f"{dim}_index": index for dim, index in by_dim.items()}
         for name, coord in self._coords.items():
             if coord.dims:
-                columns[name] = np.asarray(coord)[tuple(by_dim[dim] for dim in coord.dims)]
+                columns[name] = _coordinate_at(coord, [by_dim[dim] for dim in coord.dims])
         return columns
 
     def _label(self, values: Any, name: str) -> Any:
@@ -133,6 +133,11 @@ class ScanResult:
         return require("xarray", "dask").DataArray(
             values, self._coords, self._dims[:-1] + dims, name
         )
+
+
+def _coordinate_at(coord: Any, indices: list[Array]) -> Any:
+    """Return a coordinate's values at some cells; an index keeps their time zone."""
+    return coord.to_index()[indices[0]] if coord.ndim == 1 else np.asarray(coord)[tuple(indices)]
 
 
 def strongest(result: ScanResult) -> tuple[Array, Array | None]:

@@ -3,16 +3,25 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from joblib import effective_n_jobs
+from joblib import cpu_count, parallel
 
 from .._optional import with_progress
 from .._survey import Evidence
 from .._typing import Array
-from .._validation import dtype_of
+from .._validation import check_count, dtype_of
 from ._plan import ScanPlan
 from ._scorer import Scorer
 from ._tiles import Tile, cut
 from ._window import Span
+
+
+def count_threads(n_jobs: int | None) -> int:
+    """Count local threads as joblib counts jobs, whatever backend it would send them to."""
+    if n_jobs is None:
+        n_jobs = parallel.get_active_backend()[1] or 1
+    if not check_count(abs(n_jobs), "n_jobs"):
+        raise ValueError("n_jobs cannot be 0. Use 1 for one thread, or -1 for all.")
+    return int(n_jobs if n_jobs > 0 else max(cpu_count() + 1 + n_jobs, 1))
 
 
 def run(
@@ -34,7 +43,7 @@ def run(
         own = rows[:, -1:] + columns[:, cells[0] : cells[-1] + 1]
         result.reshape(-1, members)[own] = scorer(rows, columns, tile.windows)
 
-    threads = min(effective_n_jobs(1 if n_jobs is None else n_jobs), len(tiles))
+    threads = min(count_threads(n_jobs), len(tiles))
     pool = ThreadPoolExecutor(max(threads, 1))
     try:
         done = pool.map(fill, tiles) if threads > 1 else map(fill, tiles)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._optional import require
@@ -98,6 +99,8 @@ def scan(
 
 def open_cube(X: Any) -> Cube:
     data = read(X, masked=True, lazy=True)
+    if np.isnan(data.values.size):
+        raise ValueError("The sizes of X's chunks are unknown. Call X.compute_chunk_sizes().")
     if data.values.ndim < 2 or not data.values.size > 0:
         raise ValueError(
             f"X must be numeric, with cells on its first axes and channels on its last; got "

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._geometry import bank_invariants
 from .._numerics import energy, hermitian, unit_columns
-from .._survey import Evidence, zeros_are_blanks
+from .._survey import Evidence, find_blanks
 from .._typing import Array
 from .._validation import dtype_of, to_field
 from ._kernel import launcher_class
@@ -23,12 +23,14 @@ class Scorer:
     """Scores tiles of ``X``, whose snapshots are ``rows[line, row] + columns[line, position]``."""
 
     def __init__(self, plan: ScanPlan, evidence: Evidence) -> None:
-        X, bank = evidence.values, plan.problem.bank
+        X, bank, blanks = evidence.values, plan.problem.bank, find_blanks(evidence)
+        if blanks is not None and blanks.any():
+            X = np.where(blanks[..., None], np.float32(np.nan), X)
         self._X, self._rule, self._precision = X, plan.point.null.rule(), evidence.data.precision
         self._sizes, self._model = plan.problem.sizes, plan.problem.model
         self._whitening, self._centre = evidence.whitening, evidence.centre
         self._rotation = evidence.whitener
-        self._blank_zeros = zeros_are_blanks(X)
+        self._blank_zeros = blanks is None
         self._bank = self._rotated_bank = None
         if bank is not None:
             gains = self._whitening.gains[:, None]

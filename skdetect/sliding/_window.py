@@ -1,6 +1,6 @@
 """The window: which cells train which."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import prod
 from typing import Any
 
@@ -36,8 +36,11 @@ class Span:
     def fits(self, length: int) -> bool:
         return length // self.step >= self.width
 
-    def largest_step(self, length: int, cap: int = 16) -> int:
-        return max(s for s in range(1, cap + 1) if s == 1 or replace(self, step=s).fits(length))
+    def largest_step(self, length: int) -> int:
+        steps = np.arange(1, 257)
+        return int(
+            steps[length // steps > 2 * (self.training + self.guard // steps)].max(initial=1)
+        )
 
     def box_starts(self, cells: Array, length: Any) -> tuple[Array, Array]:
         """Return where the outer and guard boxes start: flush against an edge, unless wrapped."""
@@ -72,7 +75,7 @@ def count_training(spans: tuple[Span, ...]) -> int:
 def strides_of(spans: tuple[Span, ...], shape: tuple[int, ...]) -> tuple[Stride, ...]:
     """Describe the window to the survey."""
     return tuple(
-        Stride(span.axis, span.step, span.largest_step(shape[span.axis]) if span.reach else 0)
+        Stride(span.axis, span.step, span.width, span.largest_step(shape[span.axis]))
         for span in spans
     )
 
@@ -123,6 +126,11 @@ def check_window(
 
 def check_axis(axis: Any, ndim: int, names: tuple[Any, ...]) -> int:
     """Return the number of an axis of cells, given by number or name."""
+    if names and axis == names[-1]:
+        raise ValueError(
+            f"{axis!r} is the last dimension of X, which must hold the channels. Put theirs last, "
+            f"as with X.transpose(..., {names[0]!r})."
+        )
     axis = names.index(axis) if axis in names else axis
     if (
         not isinstance(axis, int | np.integer)
@@ -131,6 +139,6 @@ def check_axis(axis: Any, ndim: int, names: tuple[Any, ...]) -> int:
     ):
         raise ValueError(
             f"axis must be one of the first {ndim - 1} axes of X, whose last axis holds the "
-            f"channels; got {axis!r}."
+            f"channels; got {axis!r}. If they lie on another, use np.moveaxis(X, that_axis, -1)."
         )
     return int(axis % ndim)

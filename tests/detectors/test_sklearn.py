@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.ensemble import StackingClassifier, VotingClassifier
 from sklearn.frozen import FrozenEstimator
@@ -20,7 +21,7 @@ from sklearn.model_selection import (
 from sklearn.pipeline import FeatureUnion, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
-from skdetect import GLRT, ComplexToReal, Kalson, MaximalInvariant, Scenario, TwoStepGLRT
+from skdetect import ACE, GLRT, ComplexToReal, Kalson, MaximalInvariant, Scenario, TwoStepGLRT, scan
 from skdetect.datasets import make_detection
 from skdetect.metrics import measured_pd, measured_pfa, neyman_pearson_scorer
 
@@ -171,3 +172,33 @@ def test_set_params_changes_nothing_until_the_next_fit(data):
     expected = fitted.p_value(X), fitted.predict(X)
     fitted.set_params(epsilon=50.0, pfa=0.5, assume_centered=False)
     assert_array_equal((fitted.p_value(X), fitted.predict(X)), expected)
+
+
+def test_old_and_new_values_are_never_mixed(data):
+    X, y = data
+    fitted = GLRT(H, J).fit(X, y)
+    statistic = fitted.decision_function(X)
+    margin = fitted.set_params(response="margin").decision_function(X)
+    assert_array_equal(margin, clone(fitted).fit(X, y).decision_function(X))
+    assert_array_equal(
+        fitted.set_params(pfa=0.5, response="statistic").decision_function(X), margin
+    )
+    assert_array_equal(fitted.fit(X, y).decision_function(X), statistic)
+
+
+@pytest.mark.parametrize("given_to_fit", [False, True])
+def test_scan_takes_a_subspace_that_was_set_after_the_fit(data, given_to_fit):
+    X, other = data[0][data[1] == 0], np.arange(len(H))
+    fitted = GLRT(H, J).fit(X, signal_subspace=H if given_to_fit else None)
+    fitted.set_params(signal_subspace=other, pfa=0.1)
+    found, expected = (scan(d, X, training=9) for d in (fitted, GLRT(other, J, pfa=0.1)))
+    assert_allclose(found.p_value, expected.p_value)
+    assert found.threshold == expected.threshold
+
+
+def test_required_secondary_keeps_a_threshold():
+    for detector in (GLRT(threshold=0.5), ACE(threshold=0.7)):
+        K = detector.required_secondary(8, 1, sinr_db=15, pd=0.8)
+        reached = [detector.performance(8, k, 1).pd(15) for k in range(8, K + 1)]
+        assert reached[-1] >= 0.8 > max(reached[:-1], default=0)
+    assert GLRT(threshold=50.0).required_secondary(8, 1, sinr_db=15) == np.inf

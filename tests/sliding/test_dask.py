@@ -2,6 +2,8 @@
 
 import os
 import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import joblib
@@ -93,6 +95,35 @@ def test_xarray_names_and_coordinates(rng, chunked):
     )
     found = result.to_frame(peaks="range").iloc[0]
     assert found[["frame_index", "range_index", "range", "bank"]].tolist() == [1, 17, 127.5, 2]
+
+
+def test_unknown_and_empty_chunks(rng):
+    X, kept = noise(rng, 60, 20, 4), np.arange(20) // 5 != 1
+    lazy = da.from_array(X, (30, 5, 4))[:, da.from_array(kept, 5)]
+    with pytest.raises(ValueError, match=r"compute_chunk_sizes\(\)"):
+        scan(GLRT(), lazy, training=6)
+    for axis in (0, 1):
+        found = scan(GLRT(), lazy.compute_chunk_sizes(), training=6, axis=axis).statistic
+        assert_allclose(found, scan(GLRT(), X[:, kept], training=6, axis=axis).statistic, rtol=1e-8)
+
+
+def test_dasks_array_expressions():
+    code = (
+        "import dask.array as da, numpy as np, skdetect as s\n"
+        "X = np.random.default_rng(0).normal(size=(60, 6, 3))\n"
+        "both = X, da.from_array(X, (20, 3, 3))\n"
+        "a, b = (s.scan(s.GLRT(pfa=0.1), x, training=8, engine='numpy') for x in both)\n"
+        "assert np.allclose(a.p_value, b.p_value.compute()) and np.allclose(a.to_frame(), b.to_frame())"
+    )
+    env = os.environ | {"DASK_ARRAY__QUERY_PLANNING": "True"}
+    assert not subprocess.run([sys.executable, "-c", code], env=env, check=False).returncode
+
+
+def test_a_time_coordinate_keeps_its_zone(rng):
+    X, times = noise(rng, 99, 2), pd.date_range("2020-01-01", periods=99, tz="Asia/Tokyo")
+    X[50] += [99, 80]
+    result = scan(GLRT(pfa=1e-8), xr.DataArray(X, {"t": times}, ("t", "channel")), training=8)
+    assert result.to_frame()["t"].tolist() == [times[50]]
 
 
 @pytest.fixture(scope="module")

@@ -9,6 +9,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import joblib
 import numpy as np
 import pytest
 from hypothesis import given
@@ -20,6 +21,7 @@ import skdetect
 from skdetect import ACE, GLRT, MPID, LearnedDetector, Scenario, TwoStepGLRT, scan
 from skdetect.exceptions import CalibrationWarning, DataWarning
 from skdetect.sliding import _tiles
+from skdetect.sliding._run import count_threads
 from skdetect.steering import ula_steering
 
 from ..support import NAMES, assert_rate, make, noise
@@ -366,3 +368,20 @@ def test_the_kernel_runs_where_nothing_can_be_cached(tmp_path):
     )
     assert run(code, cwd=tmp_path, env=env).split() == ["True", str(package / "__init__.py")]
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_threads_are_counted_here_whatever_backend_joblib_has():
+    class Cluster(joblib.parallel.ThreadingBackend):
+        def effective_n_jobs(self, n_jobs):
+            return 12
+
+    assert [count_threads(n) for n in (None, 3, -1)] == [1, 3, joblib.cpu_count()]
+    with joblib.parallel_config(n_jobs=2):
+        assert count_threads(None) == 2
+    with joblib.parallel_config(backend=Cluster()):
+        assert count_threads(2) == 2
+
+
+def test_zero_padding_counts_as_missing(rng):
+    with pytest.warns(DataWarning, match="^32 of 66"):
+        scan(GLRT(), np.pad(noise(rng, 50, 2), ((8, 8), (0, 0))), training=8)

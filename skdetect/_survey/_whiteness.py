@@ -1,0 +1,122 @@
+"""The correlation of cells that train together, and the step that removes it.
+
+What raises Pfa is the sum of the squared correlations over all the lags within a window. So each
+candidate step is tested on cells that far apart, at every lag. Each line and channel counts by its
+own modulus, since the phase can differ between them, and a strong target counts as one cell.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, special
+
+from .._numerics import energy
+from .._typing import Array
+from .._validation import to_field
+from ._evidence import Evidence, Stride, median, spread
+
+TOLERATED = 0.01  # a smaller sum of squares moves Pfa by under a fifth
+STRICT, _LAX = 1e-7, 2e-3  # the levels for finding correlation, and for doubting that it has gone
+_LENGTH, _CHANNELS, _VALUES, _SERIES, LAGS = 256, 8, 2**13, 256, 32
+_STEPS = np.unique(np.r_[1:17, np.geomspace(16, 256, 25).round()]).astype(int).tolist()
+
+
+class Correlation(NamedTuple):
+    """At each lag, the squared correlation, and its test statistic, which is 1 on average."""
+
+    squares: Array
+    ratios: Array
+    shape: float  # of the gamma law of each ratio in white noise
+
+    def exceeds(self, tolerated: float, level: float) -> bool:
+        """Tell whether one lag, or the first few together, are beyond chance and large enough."""
+        lags = np.arange(1, len(self.ratios) + 1)
+        counts = self.shape * np.r_[np.ones(len(lags)), lags]
+        totals = self.shape * np.r_[self.ratios, self.ratios.cumsum()]
+        large = np.r_[self.squares, self.squares.cumsum()] > tolerated
+        return bool((special.gammaincc(counts[large], totals[large]) < level).any())
+
+    @property
+    def strength(self) -> float:
+        return float(np.sqrt(self.squares.max().clip(0, 1)))
+
+
+def _series(evidence: Evidence, axis: int, step: int) -> Array:
+    """Return runs of cells ``step`` apart as rows, whitened and clipped; missing cells are 0."""
+    X, whitener = np.moveaxis(evidence.values, axis, -2), evidence.whitener
+    length, width = min(X.shape[-2] // step, _LENGTH), min(whitener.shape[1], _CHANNELS)
+    grid = (*X.shape[:-2], X.shape[-2] // (length * step))
+    count = max(1, min(_VALUES // length, _SERIES) // width)
+    *lines, run = np.unravel_index(spread(int(np.prod(grid)), count)[:, None], grid)
+    raw = to_field(X[(*lines, step * (run * length + np.arange(length)))], evidence.field)
+    # With many channels, each run takes some from all over, and the next run the ones beside them.
+    n = whitener.shape[1]
+    columns = (np.arange(len(raw))[:, None] + np.arange(width) * n // width) % n
+    with np.errstate(all="ignore"):
+        white = raw @ (whitener if n == width else whitener.T[columns].swapaxes(1, 2))
+        sound = np.isfinite(white).all(axis=-1, keepdims=True) & raw.any(axis=-1, keepdims=True)
+        present = np.maximum(sound.sum(axis=1, keepdims=True), 1)
+        if not evidence.problem.sizes.assume_centered:
+            white -= _middle(white.view(float), sound, present).view(white.dtype)
+        size = np.sqrt(energy(white))[..., None]
+        sound &= np.isfinite(size)
+        clip = np.maximum(size, 1.5 * _middle(size, sound, present))
+        white = np.where(sound & (clip > 0), white / clip, 0)
+    if not evidence.problem.sizes.assume_centered:
+        white -= sound * white.sum(axis=1, keepdims=True) / present
+    series = np.moveaxis(white, 1, -1).reshape(-1, length)
+    return series[np.count_nonzero(series, axis=1) >= min(length, 8)]
+
+
+def _middle(values: Array, sound: Array, present: Array) -> Array:
+    """Return the median of each run's sound cells."""
+    if sound.all():
+        return median(values)[:, None]
+    return np.take_along_axis(np.sort(np.where(sound, values, np.inf), axis=1), present // 2, 1)
+
+
+def _lagged(series: Array, lags: int) -> Array:
+    """Return each row's sums of products at the lags from 1."""
+    size = fft.next_fast_len(series.shape[1] + lags)
+    forward, back = (fft.fft, fft.ifft) if series.dtype.kind == "c" else (fft.rfft, fft.irfft)
+    spectrum = forward(series, size)
+    return back(spectrum * spectrum.conj(), size)[:, 1 : lags + 1]
+
+
+def measure(evidence: Evidence, stride: Stride, step: int) -> Correlation:
+    """Return the correlation of cells ``step`` apart, outside the interference."""
+    if (key := (stride.axis, stride.width, step)) in evidence.memo:
+        return evidence.memo[key]
+    length = min(evidence.values.shape[stride.axis] // step, _LENGTH)
+    lags = min(stride.width - 1, length // 4, LAGS)
+    if lags < 1 or not len(series := _series(evidence, stride.axis, step)):
+        return Correlation(np.zeros(1), np.zeros(1), 1.0)
+    series /= np.sqrt(energy(series))[:, None]
+    overlap = 1 - np.arange(1, lags + 1) / length
+    sums = _lagged(series, lags)
+    if not evidence.problem.sizes.assume_centered:
+        sums += overlap / (length - 1)  # what removing the mean took
+    squares, noise = np.abs(sums) ** 2, _lagged(np.abs(series) ** 2, lags).clip(1e-9)
+    # Series that resemble each other, as adjacent lines can, count for fewer.
+    half, count = (1 if evidence.field == "complex" else 0.5), len(series)
+    alike = np.sum(np.square(np.abs(series @ series.conj().T) ** 2)) / count
+    alike -= (count - 1) * (1 + 1 / half) / (length * (length + 1 / half))
+    found = evidence.memo[key] = Correlation(
+        (squares - noise).mean(axis=0) / overlap**2,
+        (squares / noise).mean(axis=0),
+        half * count / max(alike, 1),
+    )
+    return found
+
+
+def least_step(evidence: Evidence, stride: Stride, tolerated: float = TOLERATED) -> int | None:
+    """Return the least step that decorrelates an axis, or None if no step that fits does."""
+    for step in (each for each in _STEPS if each <= max(stride.largest, 1)):
+        if not measure(evidence, stride, step).exceeds(tolerated, _LAX if step > 1 else STRICT):
+            return step
+    return None
+
+
+def row_stride(evidence: Evidence) -> Stride:
+    """Describe a table's rows, which may all train together."""
+    return Stride(0, 1, len(evidence.values), len(evidence.values) // 12)

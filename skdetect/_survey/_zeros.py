@@ -1,0 +1,66 @@
+"""Snapshots that are all zero: blanks, unless quantisation made them by chance."""
+
+import numpy as np
+from scipy import ndimage, special
+
+from .._numerics import triangular
+from .._typing import Array
+from ._evidence import Evidence
+from ._finding import CHANCE, Details, Finding
+
+_MOST_CHANNELS = 16  # with more, chance leaves no snapshot at zero in data that is worth testing
+
+
+def find_blanks(evidence: Evidence) -> Array | None:
+    """Return a map of the blanked cells, or None if every zero snapshot is one.
+
+    Where chance makes zeros, only their long runs are blanks.
+    """
+    X, rows = evidence.values, evidence.rows
+    if X.shape[-1] > _MOST_CHANNELS or not len(rows) or not evidence.quantum():
+        return None
+    steps = np.array([evidence.quantum(channel) for channel in range(X.shape[-1])])
+    chance = _chance_of_zero(rows, steps) if steps.all() else 0.0
+    # Chance fills the next points of the grid as well, however the level varies.
+    beside = (np.maximum(np.abs(rows.real), np.abs(rows.imag)) < 1.5 * steps).all(axis=1).mean()
+    if chance < 1e-12 and not beside:
+        return None
+    zero = ~X.any(axis=-1)
+    share = np.clip(zero.mean(), 1e-9, 0.9)
+    length = max(8, int(np.ceil(np.log(CHANCE / zero.size) / np.log(share)))) | 1
+    runs = np.zeros(zero.shape, bool)
+    for axis in np.flatnonzero(np.array(zero.shape) >= length):
+        cores = ndimage.minimum_filter1d(zero, length, axis, mode="constant")
+        runs |= ndimage.maximum_filter1d(cores, length, axis, mode="constant")
+    if not (lone := np.sum(zero & ~runs)):
+        return runs
+    expected = 10 * max(chance, beside) * zero.size
+    return runs if special.gammainc(lone, expected) > CHANCE else None
+
+
+def _chance_of_zero(rows: Array, steps: Array) -> float:
+    """Return the probability of the grid's origin under a Gaussian law fitted to the rows."""
+    scaled = np.ascontiguousarray(rows / steps).view(float)
+    (count, width), mean = scaled.shape, scaled.mean(axis=0)
+    if count < 8 * width:  # too few to judge the mean, or the correlation by
+        return float(np.prod(np.minimum(1 / np.sqrt(np.mean(scaled**2, axis=0) + 1e-9), 1)) ** 0.5)
+    rounding = 0.4 * np.eye(width)
+    factor = triangular(np.vstack([(scaled - mean) / np.sqrt(count), rounding]))
+    distance = np.sum(np.linalg.solve(factor.T, mean) ** 2)
+    return float(np.exp(-distance / 4) / np.prod(np.sqrt(2 * np.pi) * np.abs(np.diag(factor))))
+
+
+@Finding(
+    "blanked rows",
+    "{count} of the {total} secondary snapshots are all zero. Counting blanked rows in K lets "
+    "through more false alarms than were asked for.",
+    "Drop them.",
+    at=("fit", "check"),
+    explains=("heavy tails", "drifting power"),
+)
+def _blanked(evidence: Evidence) -> Details:
+    Z = evidence.values
+    count = np.sum(~Z[Z[:, 0] == 0].any(axis=1)) if evidence.problem.model.cfar else 0
+    if count and (blanks := find_blanks(evidence)) is not None:
+        count = blanks.sum()
+    return {"count": count, "total": len(Z)} if count else None
