@@ -22,8 +22,10 @@ _NO_LAW = (
     "them with PfaCalibrated, DetectorComparison or skdetect.metrics."
 )
 _NO_THRESHOLD = (
-    f"{_NOT_CFAR}, so pfa sets no threshold. Give the detector threshold=, or wrap it in "
-    "PfaCalibrated, whose threshold_ you can also pass on as threshold=."
+    f"{_NOT_CFAR}, so pfa sets no threshold. To fit and predict, wrap the detector in "
+    "PfaCalibrated. To scan, first scan target-free data with the same window and threshold=0, and "
+    "pass np.nanquantile(result.statistic, 1 - pfa) as threshold=. A threshold found with another "
+    "number of training snapshots does not hold."
 )
 _CLAIRVOYANT = (
     "MPID(sinr_db=None) is the clairvoyant bound: its likelihood ratio needs the target's SINR, so "
