@@ -1,28 +1,39 @@
 """A threshold for any scorer, from held-out target-free data."""
 
+from functools import partial
 from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import ClassifierMixin, MetaEstimatorMixin, clone
+from sklearn import get_config
+from sklearn.base import ClassifierMixin, MetaEstimatorMixin
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils import ClassifierTags, Tags, get_tags
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
+from sklearn.utils.validation import check_is_fitted
 
 from .._typing import Array, Seed
 from .._validation import (
+    Data,
     Estimator,
     as_generator,
     check_count,
     check_labels,
+    check_option,
     check_probability,
     read_snapshots,
+    unpack,
 )
 from .._warn import warn
 from ..detectors import BaseDetector
 from ..exceptions import CalibrationWarning
 from ..theory import HeldOutNull
-from ._scores import final_estimator, is_supervised, target_score
+from ._checks import depends_on_batch, labelled_direction, warn_of_direction, warn_of_ties
+from ._copies import SUBSPACES, copy_to_train
+from ._scores import convention, final_estimator, is_supervised, target_score
+
+_MOST_TARGETS = 500  # that are scored to check the direction
 
 
 class PfaCalibrated(ClassifierMixin, MetaEstimatorMixin, Estimator):
@@ -46,6 +57,12 @@ class PfaCalibrated(ClassifierMixin, MetaEstimatorMixin, Estimator):
         The share or number of the target-free rows to hold out.
     random_state : int, Generator or RandomState, optional
         The seed that chooses them.
+    higher_is_target : bool, optional
+        Whether the estimator's own score is higher for a target. By default the labels decide
+        where they are clear, and else the convention of its kind; with neither, ``fit`` warns.
+    row_by_row : bool, default=False
+        Score each row in a call of its own. It is slow, and is for scorers that rank a row within
+        its batch, such as PyOD's ECOD and COPOD; ``fit`` warns of those.
 
     Attributes
     ----------
@@ -59,6 +76,8 @@ class PfaCalibrated(ClassifierMixin, MetaEstimatorMixin, Estimator):
         The mean and standard deviation of the true rate at that threshold. Tied scores lower it.
     null_scores_ : ndarray of shape (n_held_out,)
         The held-out scores, sorted.
+    higher_is_target_ : bool
+        The direction in use.
     classes_ : ndarray of shape (2,)
         The target-free label, then the target's.
 
@@ -77,6 +96,13 @@ class PfaCalibrated(ClassifierMixin, MetaEstimatorMixin, Estimator):
     null_scores_: Array
     threshold_: float
 
+    # These defaults serve estimators that were stored without them.
+    higher_is_target: bool | None = None
+    row_by_row: bool = False
+    _turn: int = 1  # -1 if the score goes against its convention
+    _singly: bool = False
+    _promise: tuple[float, float | None] | None = None  # pfa and confidence, as fitted
+
     def __init__(
         self,
         estimator: Any,
@@ -85,12 +111,16 @@ class PfaCalibrated(ClassifierMixin, MetaEstimatorMixin, Estimator):
         confidence: float | None = None,
         calibration_size: float = 0.5,
         random_state: Seed = None,
+        higher_is_target: bool | None = None,
+        row_by_row: bool = False,
     ) -> None:
         self.estimator = estimator
         self.pfa = pfa
         self.confidence = confidence
         self.calibration_size = calibration_size
         self.random_state = random_state
+        self.higher_is_target = higher_is_target
+        self.row_by_row = row_by_row
 
     def fit(self, X: ArrayLike, y: ArrayLike | None = None, **fit_params: Any) -> Self:
         """Train the scorer, and set its threshold on target-free rows that it has not seen.
@@ -102,13 +132,15 @@ class PfaCalibrated(ClassifierMixin, MetaEstimatorMixin, Estimator):
         y : array-like of shape (n_samples,), optional
             Labels; 1 is a target. Without them, every row is target-free.
         **fit_params
-            Passed to the scorer's ``fit``, such as a detector's subspaces.
+            Passed to the scorer's ``fit``, such as a detector's subspaces. Those with a value
+            for each row, such as ``groups``, are cut to the rows that it trains on.
 
         Returns
         -------
         self
             The fitted detector.
         """
+        fit_params = self._routed(fit_params)
         if any(name.endswith("sample_weight") for name in fit_params):
             raise ValueError(
                 "sample_weight is not supported: the threshold counts every held-out row once. "
@@ -119,30 +151,48 @@ class PfaCalibrated(ClassifierMixin, MetaEstimatorMixin, Estimator):
                 "estimator must be an object with fit and a scoring method, such as "
                 f"IsolationForest(); got {self.estimator!r}."
             )
+        check_option(self.higher_is_target, "higher_is_target", (None, True, False))
+        singly = bool(check_option(self.row_by_row, "row_by_row", (True, False)))
+        pfa = check_probability(self.pfa, "pfa")
+        sure = None if self.confidence is None else check_probability(self.confidence, "confidence")
         data = read_snapshots(X)
         classes, is_target = check_labels(y, data)
         null = np.flatnonzero(~is_target)
         frozen = isinstance(self.estimator, FrozenEstimator)
         n_held = len(null) if frozen else self._n_held_out(len(null))
-        rank = self._rank(n_held, len(null), len(is_target))
+        rank = _rank(pfa, sure, n_held, len(null), len(is_target))
         held = np.sort(as_generator(self.random_state).permutation(null)[:n_held])
 
-        estimator = self.estimator if frozen else clone(self.estimator, safe=False)
+        estimator = self.estimator
         if not frozen:
+            given = [key.rpartition("__")[2] for key in fit_params if fit_params[key] is not None]
+            estimator = copy_to_train(estimator, data, given)
             supervised = is_supervised(estimator)
             _check_classes(estimator, supervised, is_target)
             train = np.setdiff1d(np.arange(len(is_target)) if supervised else null, held)
             labels = (is_target[train].astype(int),) if supervised else ()
-            _fit(estimator, data.rows(train), *labels, **fit_params)
-        scores = np.sort(target_score(estimator, data.rows(held)))
-        threshold, rate, error = HeldOutNull(scores).at_rank(rank)
-        if rate < 0.8 * rank / (n_held + 1):
+            cut = {
+                key: _cut(key, value, train, len(is_target)) for key, value in fit_params.items()
+            }
+            _fit(estimator, data.rows(train), *labels, **cut)
+        score = partial(_score, estimator, data, singly)
+        scores, targets = score(held), np.flatnonzero(is_target)
+        if not singly and depends_on_batch(score, held, scores):
             warn(
-                f"The held-out scores are tied at the threshold, so Pfa is at most about "
-                f"{rate:.2g}, not {self.pfa:g}, and targets with that score "
-                "are missed. Use a model with finer scores.",
+                f"The score that {type(final_estimator(estimator)).__name__} gives a row depends "
+                "on the other rows of its batch, or is random. Pfa then changes with the batch, "
+                "and many targets in one batch, as in a simulated curve, hide each other. Use "
+                "PfaCalibrated(..., row_by_row=True).",
                 CalibrationWarning,
             )
+            targets = targets[:0]  # their scores would show nothing
+        marked = (
+            score(targets[:: 1 + len(targets) // _MOST_TARGETS]) if len(targets) else scores[:0]
+        )
+        turn = self._choose_turn(estimator, np.sort(scores), marked, rank)
+        scores = np.sort(turn * scores)
+        warn_of_ties(scores, turn * marked, rank, pfa)
+        threshold, rate, error = HeldOutNull(scores).at_rank(rank)
         state = {
             "estimator_": estimator,
             "classes_": classes,
@@ -151,14 +201,17 @@ class PfaCalibrated(ClassifierMixin, MetaEstimatorMixin, Estimator):
             "threshold_method_": HeldOutNull.name,
             "pfa_": rate,
             "pfa_std_error_": error,
+            "_turn": turn,
+            "_singly": singly,
+            "_promise": (pfa, sure),
         }
         self._commit(data, state)
         return self
 
     def statistic(self, X: ArrayLike) -> Array:
         """Return the scorer's score for each row of ``X``, turned so that higher means a target."""
-        rows = self._read_test_data(X).rows()
-        return target_score(self.estimator_, rows)
+        data = self._read_test_data(X)
+        return self._turn * _score(self.estimator_, data, self._singly, slice(None))
 
     def decision_function(self, X: ArrayLike) -> Array:
         """Return ``statistic(X) - threshold_``, which is positive for a detection."""
@@ -170,9 +223,31 @@ class PfaCalibrated(ClassifierMixin, MetaEstimatorMixin, Estimator):
         return self.classes_[detected.astype(np.intp)]
 
     def p_value(self, X: ArrayLike) -> Array:
-        """Return each row's rank among the held-out scores; it is never below ``1 / (n + 1)``."""
-        scores = self.statistic(X)
-        return HeldOutNull(self.null_scores_).p_value(scores)
+        """Return, for each row, the least ``pfa`` at which it would be detected.
+
+        So ``p_value(X) <= pfa`` is exactly ``predict(X)``. With k - 1 of the n held-out scores at
+        or above the row's, it is ``k / (n + 1)``. With ``confidence`` it is the upper confidence
+        limit of the rate at that score: that quantile of Beta(k, n + 1 - k).
+        """
+        scores, null = self.statistic(X), HeldOutNull(self.null_scores_)
+        if self._promise is None:
+            return null.p_value(scores)
+        pfa, confidence = self._promise
+        p, above = null.p_value(scores, confidence), np.nextafter(pfa, 1)
+        # Only rounding can put a p-value on the wrong side of pfa.
+        return np.where(scores > self.threshold_, np.minimum(p, pfa), np.maximum(p, above))
+
+    @property
+    def higher_is_target_(self) -> bool:
+        """Whether a higher score of the estimator's own means a target."""
+        check_is_fitted(self)
+        return self._turn * convention(self.estimator_).sign > 0
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Return the routing, by which ``fit`` passes on what the scorer's ``fit`` requests."""
+        mapping = MethodMapping().add(caller="fit", callee="fit")
+        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
+        return router.add(estimator=self.estimator, method_mapping=mapping)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -192,20 +267,51 @@ class PfaCalibrated(ClassifierMixin, MetaEstimatorMixin, Estimator):
             )
         return int(self.calibration_size)
 
-    def _rank(self, n: int, n_null: int, n_rows: int) -> int:
-        """Return which of the ``n`` held-out scores, from the top, is the threshold."""
-        pfa = check_probability(self.pfa, "pfa")
-        sure = None if self.confidence is None else check_probability(self.confidence, "confidence")
-        rank, needed = HeldOutNull.rank(n, pfa, sure)
-        if rank < 1:
-            raise ValueError(
-                f"pfa={pfa:g}"
-                + (f" at confidence={self.confidence}" if self.confidence else "")
-                + f" needs at least {needed:.0f} held-out rows of the target-free class, but {n} "
-                f"of its {n_null} are held out ({n_rows} sample(s) in all). Add target-free data, "
-                "or raise pfa or calibration_size."
-            )
-        return rank
+    def _routed(self, params: dict[str, Any]) -> dict[str, Any]:
+        """Return the arguments of the scorer's ``fit``; those it did not request go as they are."""
+        if not (params and get_config()["enable_metadata_routing"]):
+            return params
+        asked = self.get_metadata_routing().consumes("fit", params)
+        routed = process_routing(self, "fit", **{key: params[key] for key in asked})
+        return {key: params[key] for key in params.keys() - asked} | routed["estimator"]["fit"]
+
+    def _choose_turn(self, estimator: Any, null: Array, targets: Array, rank: int) -> int:
+        """Return -1 if the scores, as their convention turns them, must be reversed."""
+        final, (_, sign, known) = final_estimator(estimator), convention(estimator)
+        if self.higher_is_target is not None:
+            return sign if self.higher_is_target else -sign
+        shown = 1 if isinstance(final, BaseDetector) else labelled_direction(null, targets, rank)
+        turn = shown or 1
+        warn_of_direction(type(final).__name__, shown, known, turn * sign > 0)
+        return turn
+
+
+def _rank(pfa: float, confidence: float | None, n: int, n_null: int, n_rows: int) -> int:
+    """Return which of the ``n`` held-out scores, from the top, is the threshold."""
+    rank, needed = HeldOutNull.rank(n, pfa, confidence)
+    if rank < 1:
+        raise ValueError(
+            f"pfa={pfa:g}"
+            + (f" at confidence={confidence}" if confidence else "")
+            + f" needs at least {needed:.0f} held-out rows of the target-free class, but {n} "
+            f"of its {n_null} are held out ({n_rows} sample(s) in all). Add target-free data, "
+            "or raise pfa or calibration_size."
+        )
+    return rank
+
+
+def _score(estimator: Any, data: Data, singly: bool, rows: Any) -> Array:
+    if not singly:
+        return target_score(estimator, data.rows(rows))
+    each = (data.rows(slice(k, k + 1)) for k in np.arange(len(data.values))[rows].tolist())
+    return np.concatenate([target_score(estimator, row) for row in each])
+
+
+def _cut(name: str, value: Any, train: Array, n_rows: int) -> Any:
+    """Return a fit parameter for the training rows, if it has a value for every row."""
+    shape = (len(value),) if isinstance(value, list) else getattr(value, "shape", ())
+    per_row = shape[:1] == (n_rows,) and not name.endswith(SUBSPACES)
+    return unpack(value, name).rows(train) if per_row else value
 
 
 def _check_classes(estimator: Any, supervised: bool, is_target: Array) -> None:

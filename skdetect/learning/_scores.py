@@ -1,24 +1,32 @@
 """One orientation for every estimator's score: higher means a target."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.base import is_classifier
+from sklearn.base import is_classifier, is_outlier_detector
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 from .._typing import Array
 
 
-def final_estimator(estimator: Any) -> Any:
-    """Look through pipelines, frozen estimators and searches for the one that scores."""
+def layers(estimator: Any) -> list[Any]:
+    """Return an estimator and those inside it, through pipelines, frozen ones and searches."""
     if isinstance(estimator, Pipeline):
-        return final_estimator(estimator.steps[-1][1])
-    if isinstance(estimator, FrozenEstimator):
-        return final_estimator(estimator.estimator)
-    if hasattr(estimator, "refit") and hasattr(estimator, "estimator"):
-        return final_estimator(getattr(estimator, "best_estimator_", estimator.estimator))
-    return estimator
+        inner = estimator.steps[-1][1]
+    elif isinstance(estimator, FrozenEstimator):
+        inner = estimator.estimator
+    elif hasattr(estimator, "refit") and hasattr(estimator, "estimator"):
+        names = "best_estimator_", "estimator_", "estimator"
+        inner = next(getattr(estimator, name) for name in names if hasattr(estimator, name))
+    else:
+        return [estimator]
+    return [estimator, *layers(inner)]
+
+
+def final_estimator(estimator: Any) -> Any:
+    """Return the innermost estimator, which gives the score."""
+    return layers(estimator)[-1]
 
 
 def _is_pyod(estimator: Any) -> bool:
@@ -33,30 +41,49 @@ def is_supervised(estimator: Any) -> bool:
     return hasattr(final, "__sklearn_tags__") and is_classifier(final)
 
 
-def target_score(estimator: Any, X: Any) -> Array:
-    """Return a fitted estimator's scores, with higher values for targets.
+class Convention(NamedTuple):
+    """Where an estimator's score comes from, and which way it usually points."""
+
+    method: str
+    sign: int  # 1 if higher means a target
+    known: bool  # false if the sign is only a guess
+
+
+def convention(estimator: Any) -> Convention:
+    """Return how to read a fitted estimator's score.
 
     scikit-learn's outlier detectors and density models score normal rows higher; PyOD's do not.
     """
     final = final_estimator(estimator)
     if is_supervised(final) or _is_pyod(final):
-        sign, methods = 1, ("statistic", "decision_function", "predict_proba")
+        sign, known, methods = 1, True, ["statistic", "decision_function", "predict_proba"]
     elif hasattr(final, "__sklearn_tags__"):
-        sign, methods = -1, ("score_samples", "decision_function", "")
+        sign, known = -1, is_outlier_detector(final)
+        methods = ["score_samples", "decision_function"]
     else:
-        sign, methods = 1, ("decision_function", "predict_proba", "")
+        sign, known, methods = 1, False, ["decision_function", "predict_proba", "score_samples"]
     method = next((name for name in methods if hasattr(estimator, name)), None)
     if method is None:
         raise ValueError(
             f"{type(final).__name__} gives no score for new data: it needs decision_function, "
             "predict_proba or score_samples. (LocalOutlierFactor needs novelty=True.)"
         )
+    return (
+        Convention(method, -1, True)
+        if method == "score_samples"
+        else Convention(method, sign, known)
+    )
+
+
+def target_score(estimator: Any, X: Any) -> Array:
+    """Return a fitted estimator's scores, turned by its convention so that targets are higher."""
+    method, sign, _ = convention(estimator)
     scores = np.asarray(getattr(estimator, method)(X), float)
     if scores.ndim == 2 and scores.shape[1] <= 2:
         scores = scores[:, -1]
     if scores.ndim != 1 or np.isnan(scores).any():
         raise ValueError(
-            f"{type(final).__name__}.{method} must give one number, not NaN, for each row. A "
-            "classifier must be binary."
+            f"{type(final_estimator(estimator)).__name__}.{method} must give one number, not NaN, "
+            "for each row. A classifier must be binary."
         )
     return sign * scores

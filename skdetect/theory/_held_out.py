@@ -30,5 +30,11 @@ class HeldOutNull:
         reached = int(np.sum(self.scores > threshold)) + 1
         return threshold, reached / (n + 1), float(stats.beta.std(reached, n + 1 - reached))
 
-    def p_value(self, scores: Array) -> Array:
-        return 1 - np.searchsorted(self.scores, scores) / (len(self.scores) + 1)
+    def p_value(self, scores: Array, confidence: float | None = None) -> Array:
+        """Return the least ``pfa`` whose threshold, at this ``confidence``, each score exceeds."""
+        n = len(self.scores)
+        ranks = n + 1 - np.searchsorted(self.scores, scores)
+        if confidence is None:
+            return ranks / (n + 1)
+        k, where = np.unique(ranks, return_inverse=True)
+        return np.where(k > n, 1.0, stats.beta.ppf(confidence, k, np.maximum(n + 1 - k, 1)))[where]
