@@ -1,17 +1,22 @@
 """The comparison meta-estimator."""
 
-from itertools import product
+from collections.abc import Callable
+from functools import partial
+from math import prod
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import MetaEstimatorMixin
+from sklearn.frozen import FrozenEstimator
 from sklearn.utils import ClassifierTags, Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._typing import Array, Seed
 from .._validation import (
+    MAX_TRIALS,
+    ROWS_SLIP,
     Channels,
     as_generator,
     check_cos2,
@@ -21,6 +26,7 @@ from .._validation import (
     check_probabilities,
     check_probability,
     check_reals,
+    check_width,
     read_snapshots,
     swerling_shape,
     to_own_field,
@@ -29,11 +35,12 @@ from .._validation import (
 from .._warn import warn
 from ..datasets import Scenario
 from ..exceptions import DataWarning
-from ._curves import Request, curve_table
+from ._curves import Request, check_rows, curve_table
 from ._labelled import roc_table, summary_row
+from ._layout import Layout, layout_of
 from ._members import Member, fit_member
 from ._named import NamedDetectors
-from ._planning import plan
+from ._planning import plan, warn_of_replaced_thresholds
 from ._required import required_table
 from ._scenes import FittedScenes, check_scenario
 from ._trials import Runner
@@ -50,11 +57,15 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
     column is true, and their intervals allow for that. ``table.attrs["threshold_method"]`` says
     which detectors those are. :meth:`summary` always uses the fitted thresholds.
 
+    ``scenario`` and the parameters after it take effect with no new fit. Once any other has
+    changed, they all wait for the next fit.
+
     Parameters
     ----------
     detectors : list of estimators or of (name, estimator) pairs
         The default name is the class's. An estimator with no ``pfa`` parameter is wrapped in
-        :class:`~skdetect.PfaCalibrated`. Parameters nest as ``name__parameter``.
+        :class:`~skdetect.PfaCalibrated`. Parameters nest as ``name__parameter``. A fitted
+        detector is trained anew, and keeps its subspaces.
     pfa : float, optional
         The false-alarm rate of every detector but those that have a ``threshold``, are frozen or
         are searches. By default each keeps its own.
@@ -63,8 +74,10 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
         estimators, a ``MaximalInvariant`` in a pipeline too, learn from all the data.
     scenario : Scenario, optional
         The scene that the curves describe. By default, that of the fitted covariance and subspaces.
+        That scene has the zero mean or the symmetry that a detector assumes, unless the data rules
+        it out; ``table.attrs["assumed"]`` lists such changes.
     n_trials : int, default=10000
-        The number of trials behind each simulated point.
+        The number of trials behind each simulated point, at most 1e10.
     confidence : float, default=0.95
         The level of the intervals.
     random_state : int, Generator or RandomState, optional
@@ -100,11 +113,17 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
 
     __metadata_request__fit: ClassVar = {"signal_subspace": True, "interference_subspace": True}
 
+    _live = ("scenario", "n_trials", "confidence", "random_state", "n_jobs", "progress")
+
     detectors_: dict[str, Any]
     classes_: Array
     covariance_: Array
     _location: Array | None
     _given_subspaces: tuple[Any, Any]
+
+    # These defaults serve estimators that were stored without them.
+    _dof: int | None = None  # of covariance_
+    _layouts: dict[str, Layout] | None = None  # by member
 
     def __init__(
         self,
@@ -139,6 +158,7 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
     ) -> Self:
         """Fit a copy of every detector; the arguments are those of a detector's ``fit``."""
         pairs, data = self._checked_pairs(), read_snapshots(X)
+        check_width(data.values.shape[1], ROWS_SLIP)
         check_finite(data.values)
         classes, is_target = check_labels(y, data)
         pfa = None if self.pfa is None else check_probability(self.pfa, "pfa")
@@ -148,7 +168,7 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
                 f"n_secondary={K}, but only {np.sum(~is_target)} rows are target-free."
             )
         given = {"signal_subspace": signal_subspace, "interference_subspace": interference_subspace}
-        seed = self._runner().entropy % 2**32
+        seed = self._runner(partial(getattr, self)).entropy % 2**32
         fitted = {
             name: fit_member(each, data, is_target, given, pfa, K, seed) for name, each in pairs
         }
@@ -162,9 +182,18 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
             None if each is None else np.array(Channels.of(data).arrange(unpack(each), name))
             for name, each in given.items()
         )
+        dof = len(Z) - (not centred)
         with np.errstate(over="ignore", invalid="ignore"):
-            covariance = Z.T @ Z.conj() / (len(Z) - (not centred))
+            covariance = Z.T @ Z.conj() / dof
+        # A frozen member was fitted on other data; only names on both sides say anything of it.
+        layouts = {
+            name: layout_of(data)
+            for name, each in pairs
+            if not (isinstance(each, FrozenEstimator) and fitted[name] is each.estimator)
+            or (data.is_table and hasattr(each, "feature_names_in_"))
+        }
         state = {"detectors_": fitted, "classes_": classes, "covariance_": covariance}
+        state |= {"_dof": dof, "_layouts": layouts}
         self._commit(data, state | {"_location": location, "_given_subspaces": tuple(subspaces)})
         return self
 
@@ -197,8 +226,9 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
             Columns detector, sinr_db, pfa, threshold, pd, pd_low, pd_high and method.
         """
         targets = _grid(swerling, cos2, check_reals(sinr_db, "sinr_db"))
-        requests = self._requests(method, scenario, targets)
-        return _finish(curve_table(requests, targets, self._runner()), requests, cos2, swerling)
+        requests, attrs = self._requests(method, scenario, targets)
+        warn_of_replaced_thresholds(requests)
+        return _finish(curve_table(requests, targets, self._runner()), attrs, cos2, swerling)
 
     def roc(
         self,
@@ -228,12 +258,12 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
             The columns of :meth:`pd_vs_sinr`.
         """
         targets = _grid(swerling, cos2, check_reals(sinr_db, "sinr_db"))
-        requests = self._requests(method, scenario, targets)
+        requests, attrs = self._requests(method, scenario, targets)
         for request in requests:
             least = 0 if request.own_threshold else 0.999 * min(request.member.pfa, 1e-3)
             rates = _ROC_PFA[least <= _ROC_PFA] if pfa is None else pfa
             request.pfa = check_probabilities(rates, "pfa").ravel()
-        return _finish(curve_table(requests, targets, self._runner()), requests, cos2, swerling)
+        return _finish(curve_table(requests, targets, self._runner()), attrs, cos2, swerling)
 
     def required_sinr(
         self,
@@ -262,8 +292,9 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
             method follow.
         """
         wanted = _grid(swerling, cos2, check_probabilities(pd, "pd"))
-        requests = self._requests(method, scenario, wanted)
-        return _finish(required_table(requests, wanted, self._runner()), requests, cos2, swerling)
+        requests, attrs = self._requests(method, scenario, wanted)
+        warn_of_replaced_thresholds(requests)
+        return _finish(required_table(requests, wanted, self._runner()), attrs, cos2, swerling)
 
     def empirical_roc(self, X: ArrayLike, y: ArrayLike) -> pd.DataFrame:
         """Return the ROC measured on labelled data, as columns detector, threshold, pfa and pd."""
@@ -277,7 +308,7 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
         The intervals are for this one training set, around which the nominal Pfa is an average.
         """
         members, rows, is_target = self._labelled(X, y)
-        confidence = check_probability(self.confidence, "confidence")
+        confidence = check_probability(self._setting("confidence"), "confidence")
         return pd.DataFrame([summary_row(each, rows, is_target, confidence) for each in members])
 
     def __sklearn_tags__(self) -> Tags:
@@ -287,25 +318,35 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
 
     def _members(self) -> list[Member]:
         check_is_fitted(self)
-        return [Member(*pair) for pair in self.detectors_.items()]
+        layouts = self._layouts or {}
+        return [Member(name, each, layouts.get(name)) for name, each in self.detectors_.items()]
 
-    def _runner(self) -> Runner:
+    def _runner(self, setting: Callable[[str], Any] | None = None) -> Runner:
+        """Return how to run trials; by default with the settings that go with the last fit."""
+        setting = setting or self._setting
         return Runner(
-            check_count(self.n_trials, "n_trials", 1),
-            check_probability(self.confidence, "confidence"),
-            int(as_generator(self.random_state).integers(2**63)),
-            self.n_jobs,
+            check_count(setting("n_trials"), "n_trials", 1, MAX_TRIALS),
+            check_probability(setting("confidence"), "confidence"),
+            int(as_generator(setting("random_state")).integers(2**63)),
+            self.n_jobs,  # these two change no result
             self.progress,
         )
 
-    def _requests(self, method: str, scenario: Scenario | None, targets: Array) -> list[Request]:
-        members = self._members()
-        scenario = self.scenario if scenario is None else scenario
-        if scenario is None:
-            scenes = FittedScenes(self.covariance_, self._location, self._given_subspaces, members)
-            return plan(members, method, scenes, bool(targets[:, 1].min() < 1))
-        check_scenario(scenario, self.covariance_)
-        return plan(members, method, scenario, bool(targets[:, 1].min() < 1))
+    def _requests(
+        self, method: str, scenario: Scenario | None, targets: Array
+    ) -> tuple[list[Request], dict[str, Any]]:
+        """Return each member's request, and the notes that go with their table."""
+        members, assumed = self._members(), set[str]()
+        scenes: Any = self._setting("scenario") if scenario is None else scenario
+        if scenes is None:
+            moments = self.covariance_, self._location
+            scenes = FittedScenes(*moments, self._given_subspaces, members, self._dof)
+            assumed = scenes.assumed
+        else:
+            check_scenario(scenes, self.covariance_, getattr(self, "_channel_order", None))
+        requests = plan(members, method, scenes, bool(targets[:, 1].min() < 1))
+        methods = {r.member.name: r.threshold_method for r in requests}
+        return requests, {"threshold_method": methods, "assumed": sorted(assumed)}
 
     def _labelled(self, X: ArrayLike, y: ArrayLike) -> tuple[list[Member], Any, Array]:
         data = self._read_test_data(X)
@@ -326,14 +367,16 @@ def _grid(swerling: Any, cos2: Any, values: Array) -> Array:
     """Return every combination, as rows ``(swerling, cos2, value)``."""
     swerling, shares = 0 if swerling is None else swerling, check_cos2(1 if cos2 is None else cos2)
     swerling_shape(swerling)
-    grid = np.array(list(product(np.ravel(swerling), shares.ravel(), values.ravel())), float)
+    axes = check_reals(swerling, "swerling"), shares, values
+    check_rows(prod(each.size for each in axes))
+    grid = np.stack(np.meshgrid(*axes, indexing="ij", copy=False), axis=-1).reshape(-1, 3)
     if not grid.size:
         raise ValueError("There is no point to evaluate: one of the arguments is empty.")
     return grid
 
 
-def _finish(table: pd.DataFrame, requests: list[Request], cos2: Any, swerling: Any) -> pd.DataFrame:
+def _finish(table: pd.DataFrame, attrs: dict[str, Any], cos2: Any, swerling: Any) -> pd.DataFrame:
     unasked = [name for name, value in (("cos2", cos2), ("swerling", swerling)) if value is None]
     table = table.drop(columns=unasked)
-    table.attrs["threshold_method"] = {r.member.name: r.threshold_method for r in requests}
+    table.attrs = attrs
     return table

@@ -9,7 +9,7 @@ from scipy import stats
 
 from .._numerics import binomial_interval
 from .._typing import Array
-from .._validation import covariance_gains
+from .._validation import check_memory, covariance_gains
 from .._warn import warn
 from ..datasets import Scenario
 from ..exceptions import CalibrationWarning
@@ -18,6 +18,7 @@ from ._trials import Rig, Runner, count_detections, null_scores
 
 _EXCEEDANCES = 100  # target-free trials above a simulated threshold
 _MOST_NULL_TRIALS = 10**7
+_ROW_BYTES = 300  # for each row of a table, while it is built
 
 
 @dataclass
@@ -36,8 +37,19 @@ class Request:
         return self.member.null.performance().method
 
 
+def check_rows(n_rows: int) -> None:
+    """Raise if a table cannot fit in memory."""
+    check_memory(
+        _ROW_BYTES * n_rows,
+        f"A table of {n_rows:.3g} rows",
+        "It has a row for every combination of the arguments' values, so pass each as a short "
+        "list of distinct values, not as a mesh or as one value for each trial.",
+    )
+
+
 def curve_table(requests: list[Request], targets: Array, runner: Runner) -> pd.DataFrame:
     """Return a row for each request, target ``(swerling, cos2, sinr_db)`` and Pfa."""
+    check_rows(len(targets) * sum(len(r.pfa) for r in requests))
     columns = {r.member.name: _exact(r, targets) for r in requests if r.scene is None}
     groups: dict[Any, list[Request]] = {}
     for request in requests:
@@ -90,7 +102,7 @@ def _rig(group: list[Request]) -> Rig:
     scene, member = group[0].scene, group[0].member
     assert scene is not None
     if (problem := member.problem) is None:
-        return Rig(scene, (member.estimator,))
+        return Rig(scene, (member.estimator,), layout=member.layout)
     whitening = problem.whitening(covariance_gains(scene.covariance))
     return Rig(scene, tuple(r.member.null for r in group), whitening, problem.sizes.n_secondary)
 
@@ -145,6 +157,11 @@ def _simulated_thresholds(group: list[Request], runner: Runner) -> dict[str, Arr
         )
     tail = (1 - runner.confidence) / 2
     keep = int(min(total, stats.binom.isf(tail, total, rates.max()) + 1))
+    check_memory(
+        32 * keep * len(group),
+        f"The highest {keep:.3g} of {total:.3g} target-free scores",
+        "Lower n_trials, or leave out the largest pfa.",
+    )
     tops: list[list[Array]] = [[] for _ in group]
     for batch in runner.run(null_scores, _rig(group), total, 1, keep=keep):
         for top, scores in zip(tops, batch, strict=True):

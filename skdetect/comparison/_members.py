@@ -5,16 +5,19 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
+from sklearn.model_selection import FixedThresholdClassifier, TunedThresholdClassifierCV
 from sklearn.pipeline import Pipeline
 
 from .._models import Problem
 from .._typing import Array
-from .._validation import Data
+from .._validation import Data, Estimator
+from .._warn import warn
 from ..detectors import BaseDetector, Blueprint
-from ..learning import PfaCalibrated, final_estimator
+from ..exceptions import DataWarning
+from ..learning import PfaCalibrated, copy_to_train, final_estimator, layers
 from ..theory import NullLaw
+from ._layout import Layout
 
 
 def fit_member(
@@ -27,10 +30,18 @@ def fit_member(
     seed: int,
 ) -> Any:
     """Return a fitted copy that has a threshold, wrapping in PfaCalibrated what has none."""
-    estimator = clone(template, safe=False)
+    estimator = copy_to_train(template, data, [k for k in subspaces if subspaces[k] is not None])
     if not isinstance(final_estimator(estimator), BaseDetector | PfaCalibrated):
+        if _sets_own_threshold(estimator):
+            warn(
+                f"{type(template).__name__} sets a threshold of its own, which is replaced by one "
+                "for pfa. Pass the estimator inside it, or measure it with skdetect.metrics.",
+                DataWarning,
+            )
         estimator = PfaCalibrated(estimator)
     if isinstance(estimator, FrozenEstimator):
+        if isinstance(estimator.estimator, Estimator):
+            estimator.estimator._check_channel_order(data)
         return estimator.estimator
     owner = estimator
     while isinstance(owner, Pipeline):
@@ -52,8 +63,20 @@ def fit_member(
         and isinstance(owner, PfaCalibrated)
         and isinstance(owner.estimator, BaseDetector)
     ):
-        owner.set_params(calibration_size=len(null) - n_secondary)
+        size = len(null) - n_secondary
+        if owner.calibration_size not in (size, PfaCalibrated(None).calibration_size):
+            warn(
+                f"n_secondary={n_secondary} replaces calibration_size={owner.calibration_size} "
+                f"with {size}, the rest of the target-free rows. Leave out one of the two.",
+                DataWarning,
+            )
+        owner.set_params(calibration_size=size)
     return estimator.fit(data.rows(), is_target.astype(int))
+
+
+def _sets_own_threshold(estimator: Any) -> bool:
+    tuners = FixedThresholdClassifier, TunedThresholdClassifierCV
+    return any(isinstance(each, tuners) for each in layers(estimator))
 
 
 @dataclass(frozen=True)
@@ -62,12 +85,14 @@ class Member:
 
     name: str
     estimator: Any
+    layout: Layout | None = None
 
     @property
     def detector(self) -> BaseDetector | None:
         """The invariant detector that a simulation can retrain for each trial, if there is one."""
         inner = self.estimator
-        inner = inner.estimator_ if isinstance(inner, PfaCalibrated) else inner
+        if isinstance(inner, PfaCalibrated) and inner.higher_is_target_:
+            inner = inner.estimator_
         return inner if isinstance(inner, BaseDetector) else None
 
     @cached_property
@@ -95,8 +120,8 @@ class Member:
     def nominal_pfa(self) -> float:
         """The rate that the fitted threshold promises; NaN if it promises none."""
         final = final_estimator(self.estimator)
-        pfa = final.pfa if isinstance(final, PfaCalibrated) else final.pfa_
-        return np.nan if pfa is None else pfa
+        pfa = self._asked_pfa if isinstance(final, PfaCalibrated) else final.pfa_
+        return np.nan if pfa is None or _sets_own_threshold(self.estimator) else pfa
 
     @property
     def pfa(self) -> float:
@@ -107,4 +132,9 @@ class Member:
                 f"The threshold of {self.name} is outside its statistic's range, so its Pfa is "
                 f"{nominal:g}. Change it, or leave it out to use pfa."
             )
-        return final_estimator(self.estimator).pfa if np.isnan(nominal) else nominal
+        return self._asked_pfa if np.isnan(nominal) else nominal
+
+    @property
+    def _asked_pfa(self) -> float:
+        final = final_estimator(self.estimator)
+        return (getattr(final, "_promise", None) or [final.pfa])[0]

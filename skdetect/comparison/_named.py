@@ -23,10 +23,10 @@ class NamedDetectors(Estimator):
     def set_params(self, **params: Any) -> Self:
         """Set parameters. A detector's name replaces it, or with ``"drop"`` leaves it out."""
         if "detectors" in params:
-            self.detectors = params.pop("detectors")
+            super().set_params(detectors=params.pop("detectors"))
         pairs = self._pairs()
         if any(name in params for name, _ in pairs):
-            self.detectors = [(name, params.pop(name, old)) for name, old in pairs]
+            super().set_params(detectors=[(name, params.pop(name, old)) for name, old in pairs])
         return super().set_params(**params)
 
     def _pairs(self) -> list[tuple[str, Any]]:

@@ -26,6 +26,8 @@ def plan(
         reason = None if null and null.exact else "it has none"
         if problem and isinstance(scenes, Scenario):
             reason = reason or exact_pd_fails(problem, scenes, mismatched)
+        elif problem and isinstance(scenes, FittedScenes):
+            reason = reason or scenes.exact_pd_fails(problem)
         if reason is None and method != "simulation":
             requests.append(Request(member, pfa, None))
             continue
@@ -48,3 +50,17 @@ def plan(
             )
         requests.append(Request(member, pfa, scene, holds))
     return requests
+
+
+def warn_of_replaced_thresholds(requests: list[Request]) -> None:
+    """Warn for each detector whose curve is not drawn at the threshold that it was given."""
+    for request in requests:
+        member = request.member
+        given = getattr(final_estimator(member.estimator), "threshold_method_", None) == "given"
+        if given and not request.own_threshold:
+            warn(
+                f"The threshold given to {member.name} has no known Pfa in this scene, so its "
+                f"curve is for another, simulated at pfa={member.pfa:g}. Leave out threshold=, or "
+                "measure that threshold with summary.",
+                DataWarning,
+            )

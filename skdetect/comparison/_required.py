@@ -8,7 +8,7 @@ from scipy.special import logit
 
 from .._typing import Array
 from ..theory import ClairvoyantNull, RuleRecipe, Sizes, likelihood_rule
-from ._curves import Request, curve_table
+from ._curves import Request, check_rows, curve_table
 from ._members import Member
 from ._trials import Runner
 
@@ -20,8 +20,11 @@ def required_table(requests: list[Request], wanted: Array, runner: Runner) -> pd
     swerling, cos2, goal = wanted.T
     simulated = [request for request in requests if request.scene is not None]
     kinds = np.unique(wanted[:, :2], axis=0)
-    targets = np.array([(*kind, sinr_db) for kind in kinds for sinr_db in _GRID_DB])
-    curves = curve_table(simulated, targets, runner) if simulated else pd.DataFrame()
+    curves = pd.DataFrame()
+    if simulated:
+        check_rows(len(simulated) * len(kinds) * len(_GRID_DB))
+        targets = np.array([(*kind, sinr_db) for kind in kinds for sinr_db in _GRID_DB])
+        curves = curve_table(simulated, targets, runner)
     first = next((r.member.problem for r in requests if r.member.problem), None)
     frames, bounds = [], cache(partial(_bound, goal=goal, swerling=swerling))
     for request in requests:

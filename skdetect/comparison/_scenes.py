@@ -3,27 +3,40 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._models import Problem
 from .._numerics import split_space, unit_columns
 from .._typing import Array
-from .._validation import Channels, check_subspaces, field_of
+from .._validation import Channels, Data, align, check_subspaces, field_of
 from .._warn import warn
 from ..datasets import Scenario
 from ..exceptions import DataWarning
 from ._members import Member
+from ._structure import asymmetry_is_real, mean_is_real
 
 
 class FittedScenes:
-    """The default scenario of each member: the fitted covariance with its own subspaces."""
+    """The default scenario of each member: the fitted covariance with its own subspaces.
+
+    It has the zero mean or the symmetry that a detector assumes, unless moments with ``dof``
+    degrees of freedom rule that out. ``assumed`` collects what was changed.
+    """
 
     def __init__(
-        self, covariance: Array, mean: Array | None, given: tuple[Any, Any], members: list[Member]
+        self,
+        covariance: Array,
+        mean: Array | None,
+        given: tuple[Any, Any],
+        members: list[Member],
+        dof: int | None,
     ) -> None:
         self._covariance, self._mean, self._given = covariance, mean, given
         self._invariant = [(each.problem, each.detector) for each in members if each.problem]
         self._invariant.sort(key=lambda pair: pair[0].sizes.signal_rank)
         self._built: dict[Any, Scenario] = {}
+        self._dof = dof
+        self.assumed: set[str] = set()
 
     def warn_if_several(self, mismatched: bool) -> None:
         """Warn unless the narrowest detector's scene fits every other detector's subspaces."""
@@ -34,6 +47,12 @@ class FittedScenes:
                 "that match its own detector. To compare them in one scene, pass scenario=.",
                 DataWarning,
             )
+
+    def exact_pd_fails(self, problem: Problem) -> str | None:
+        """Return why the detector's exact curves would not describe its scene, if so."""
+        if self._dof and problem.sizes.assume_centered and self._keeps_mean(problem.J):
+            return "the fitted data's mean is not zero"
+        return None
 
     def of(self, member: Member) -> Scenario:
         """Return the member's scene. One with no subspaces takes the narrowest detector's."""
@@ -46,26 +65,67 @@ class FittedScenes:
         if (key := (None if H is None else H.tobytes(), J.tobytes())) not in self._built:
             if problem and detector and np.linalg.matrix_rank(covariance) < problem.sizes.n_free:
                 covariance = detector.covariance_
+                self.assumed.add("the detector's own covariance")
             for each, _ in self._invariant:
-                covariance = each.model.nearest(covariance)
-            self._built[key] = _gaussian_scene(covariance, self._mean, H, J)
+                covariance = self._structured(covariance, each)
+            mean = self._mean
+            if mean is not None and not self._keeps_mean(J):
+                mean = J @ np.linalg.lstsq(J, mean)[0]
+            self._built[key] = _gaussian_scene(covariance, mean, H, J)
         return self._built[key]
 
+    def _keeps_mean(self, J: Array) -> bool:
+        """Tell whether the scene has a mean outside the interference subspace."""
+        if self._mean is None:
+            return False
+        wanted = self._dof and any(each.sizes.assume_centered for each, _ in self._invariant)
+        if not wanted or mean_is_real(self._mean, self._covariance, J, self._dof or 0):
+            return True
+        self.assumed.add("zero mean")
+        return False
 
-def check_scenario(scenario: Scenario, covariance: Array) -> None:
-    """Raise unless the scenario draws the kind of snapshots that were fitted."""
+    def _structured(self, covariance: Array, problem: Problem) -> Array:
+        nearest = problem.model.nearest(covariance)
+        if nearest is covariance:
+            return covariance
+        if self._dof and asymmetry_is_real(covariance, nearest, problem.J, self._dof):
+            warn(
+                "The fitted data's covariance is not persymmetric, so a persymmetric detector's "
+                "own threshold does not hold, and its curves use a simulated one. Use "
+                "covariance='sample', or pass scenario= for a symmetric scene.",
+                DataWarning,
+            )
+            return covariance
+        self.assumed.add("persymmetric covariance")
+        return nearest
+
+
+def check_scenario(scenario: Scenario, covariance: Array, labels: list[str] | None) -> None:
+    """Raise unless the scenario draws the kind of snapshots that were fitted, in their order."""
     fitted = len(covariance), field_of(covariance)
     if not isinstance(scenario, Scenario) or (scenario.n_channels, scenario.field) != fitted:
         raise ValueError(
             f"scenario must be a Scenario with n_channels={fitted[0]} and field={fitted[1]!r}, as "
             f"the fitted data has; got {scenario!r}."
         )
+    if labels and scenario._channel_order:
+        places = np.arange(len(labels))
+        wanted = (
+            pd.RangeIndex(len(labels)) if labels == list(map(str, places)) else pd.Index(labels)
+        )
+        own = Data(places, labels={0: pd.Index(scenario._channel_order)})
+        if (align(own, 0, wanted, "the scenario", "the fitted data") != places).any():
+            raise ValueError(
+                "The scenario's channels must be in the order of the fitted data's, which began "
+                f"with {', '.join(labels[:4])}. Build it from reordered matrices, such as "
+                "covariance.loc[X.columns, X.columns]."
+            )
 
 
 def _gaussian_scene(covariance: Array, mean: Array | None, H: Array | None, J: Array) -> Scenario:
     """Return the Gaussian scene of a fit, with the jammer 30 dB above its weakest eigenvalue."""
     size = np.sqrt(np.abs(np.diag(covariance)))
-    size = np.where(size > 0, size, size.max())
+    size = np.where(size > 0, size, size.max() or 1)
     jammed, free, _ = split_space(None, J / size[:, None])
     scaled = covariance / np.outer(size, size)
     if np.linalg.eigvalsh(scaled)[0] < 1e-15:
@@ -90,9 +150,16 @@ def _gaussian_scene(covariance: Array, mean: Array | None, H: Array | None, J: A
 def null_law_fails(problem: Problem, scene: Scenario) -> str | None:
     """Return why the detector's own threshold would not hold its Pfa in the scene, if so."""
     centred = problem.sizes.assume_centered
+    if scene.field != problem.sizes.field:
+        return f"the scenario's data is {scene.field}"
     if scene.texture and not (problem.model.scale_free and centred):
         return "the scenario's clutter is not Gaussian"
-    if scene.mean is not None and scene.mean.any() and centred:
+    if (
+        scene.mean is not None
+        and scene.mean.any()
+        and centred
+        and not _spans(problem.J, scene.mean[:, None])
+    ):
         return "the scenario's mean is not zero"
     jammed = scene.inr_db > -np.inf
     if jammed and not _spans(problem.J, scene.interference_subspace):

@@ -6,8 +6,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from joblib import Parallel, delayed, effective_n_jobs
+from sklearn import config_context, get_config
 
 from .._models import Whitening
 from .._optional import with_progress
@@ -15,6 +15,7 @@ from .._typing import Array
 from .._validation import power_ratio
 from ..datasets import Scenario
 from ..learning import target_score
+from ._layout import Layout, lay_out
 
 _BATCH_VALUES = 2**19  # samples in one batch: 8 MB, complex
 _TASK_BATCHES = 64  # batches for each worker in one call of joblib
@@ -28,6 +29,7 @@ class Rig:
     scorers: tuple[Any, ...]
     whitening: Whitening | None = None
     n_secondary: int = 0
+    layout: Layout | None = None
 
     @property
     def batch_size(self) -> int:
@@ -39,7 +41,9 @@ class Rig:
         """Draw the secondary data, and return a function that scores one snapshot per trial."""
         whitening = self.whitening
         if whitening is None:
-            return lambda X, sinr: [_score(each, X) for each in self.scorers]
+            return lambda X, sinr: [
+                target_score(each, lay_out(X, self.layout, each)) for each in self.scorers
+            ]
         trained = whitening.train(
             self.scene.sample_secondary((size, self.n_secondary), random_state=rng)
         )
@@ -56,9 +60,12 @@ class Rig:
         return score
 
 
-def _score(estimator: Any, X: Array) -> Array:
-    names = getattr(estimator, "feature_names_in_", None)
-    return target_score(estimator, X if names is None else pd.DataFrame(X, columns=names))
+def _configured(
+    config: dict[str, Any], task: Callable[..., Any], *args: Any, **options: Any
+) -> Any:
+    """Run a task under the caller's scikit-learn configuration, which a worker does not inherit."""
+    with config_context(**config):
+        return task(*args, **options)
 
 
 def null_scores(rig: Rig, size: int, seed: np.random.SeedSequence, keep: int) -> list[Array]:
@@ -110,7 +117,7 @@ class Runner:
         starts = range(0, total, rig.batch_size)
         # The Dask backend parks array arguments on one worker, and loses them if it dies. Bound
         # to the function, they travel with every task.
-        bound = delayed(partial(task, rig, **options))
+        bound = delayed(partial(_configured, get_config(), task, rig, **options))
 
         def results() -> Iterator[list[Array]]:
             # Calls in rounds bound the memory on every backend; not all can yield as they go.
