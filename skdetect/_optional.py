@@ -11,8 +11,14 @@ def require(module: str, extra: str) -> Any:
     """Import an optional module, or say which extra brings it."""
     try:
         return importlib.import_module(module)
-    except ImportError as error:
+    except Exception as error:  # a library that does not load can raise anything
         package = module.partition(".")[0]
+        missing = isinstance(error, ModuleNotFoundError) and error.name
+        if not missing or missing.partition(".")[0] != package:
+            raise ImportError(
+                f"This needs {package}, which is installed but does not load "
+                f"({type(error).__name__}: {error}). Run `pip install --force-reinstall {package}`."
+            ) from error
         raise ImportError(
             f"This needs {package}. Run `pip install {package}`, or "
             f'`pip install ".[{extra}]"` in a clone of skdetect.'

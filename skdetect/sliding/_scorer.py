@@ -1,6 +1,7 @@
 """The statistics of one tile: by Cholesky where that is accurate, and as ``fit`` does elsewhere."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from .._numerics import energy, hermitian, unit_columns
 from .._survey import Evidence, zeros_are_blanks
 from .._typing import Array
 from .._validation import dtype_of, to_field
-from ._kernel import launcher_class
+from ._kernel import KernelError, launcher_class
 from ._plan import ScanPlan
 from ._tiles import LineWindows
 
@@ -63,13 +64,17 @@ class Scorer:
         self, rows: Array, columns: Array, windows: LineWindows
     ) -> tuple[Array, Array, Array]:
         """Return ``m1``, ``m2`` and each cell's loss, which is NaN where there is no result yet."""
-        if self._kernel is not None and self.in_place:
-            return self._kernel(self._X.reshape(-1, self._X.shape[-1]), rows, columns, windows)
+        kernel = self._kernel
+        if kernel is not None and self.in_place:
+            with suppress(KernelError):
+                return kernel(self._X.reshape(-1, self._X.shape[-1]), rows, columns, windows)
         flat = (rows[:, :, None] + columns[:, None, :]).ravel()
-        if self._kernel is not None:
+        if kernel is not None and not self.in_place:
             copied_rows = windows.length * np.arange(rows.size).reshape(rows.shape)
             positions = np.tile(np.arange(windows.length), (len(rows), 1))
-            return self._kernel(self._read(flat), copied_rows, positions, windows)
+            with suppress(KernelError):
+                return kernel(self._read(flat), copied_rows, positions, windows)
+        self._kernel = None
         members = 1 if self._bank is None else len(self._bank)
         m1, m2 = np.empty((2, len(rows), len(windows.cells), members))
         loss = np.full(m1.shape[:2], np.nan)

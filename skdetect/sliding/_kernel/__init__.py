@@ -1,19 +1,38 @@
 """The compiled kernel. It needs Numba, which is imported only when a scan first asks for it."""
 
 import importlib
-from functools import cache
 from typing import Any
+
+from ..._warn import warn
 
 LANES = 8  # lines that the kernel takes at once
 
+_unusable: set[str] = set()  # why Numba was given up in this process
 
-@cache
-def launcher_class() -> Any:
-    """Return the kernel's launcher, or None if Numba cannot be used."""
+
+class KernelError(RuntimeError):
+    """A kernel could not be compiled. The user has been warned: carry on with NumPy."""
+
+
+def launcher_class(module: str = "_launcher") -> Any:
+    """Return the ``Launcher`` of a module of this package, or None if Numba cannot be used."""
     try:
-        numba = importlib.import_module("numba")
-    except ImportError:
-        return None
-    if numba.config.DISABLE_JIT:
-        return None
-    return importlib.import_module("._launcher", __package__).Launcher
+        if not _unusable and not importlib.import_module("numba").config.DISABLE_JIT:
+            return importlib.import_module(f".{module}", __package__).Launcher
+    except Exception as error:  # a library that does not load can raise anything
+        if isinstance(error, ModuleNotFoundError) and error.name == "numba":
+            _unusable.add("not installed")
+        else:
+            give_up(error)
+    return None
+
+
+def give_up(error: Exception) -> None:
+    """Warn once that Numba is broken, and do not try it again."""
+    if not _unusable:
+        _unusable.add(cause := f"{type(error).__name__}: {error}".splitlines()[0])
+        warn(
+            f"Numba is installed but does not work ({cause}), so NumPy gives the same results more "
+            "slowly. Reinstall numba and llvmlite, or pass engine='numpy'.",
+            RuntimeWarning,
+        )

@@ -9,14 +9,11 @@ Matrices are lower triangles of packs, row after row. With an unknown mean, a co
 channel is added: eliminating it centres the others.
 """
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
-
-import numba
 
 from ..._typing import Array
 from . import LANES
+from ._compile import compiled, helper
 from ._lanes import (
     add,
     add_energy,
@@ -39,27 +36,14 @@ from ._lanes import (
 
 Arrays = tuple[Array, ...]
 
-_njit: Any = partial(numba.njit, nogil=True, error_model="numpy")
 
-
-def _compiled(function: Callable[..., Any]) -> Any:
-    try:
-        return _njit(cache=True)(function)
-    except RuntimeError:  # no folder to cache in, as in a read-only install
-        return _njit()(function)
-
-
-# Without reference counting, passing an array to a helper costs nothing.
-_helper = _njit(_nrt=False)
-
-
-@_helper
+@helper
 def _in_registers(a: Array) -> tuple[int, ...]:
     """Return an index for each lane as a tuple, which stores to memory cannot invalidate."""
     return a[0], a[1], a[2], a[3], a[4], a[5], a[6], a[7]
 
 
-@_helper
+@helper
 def _store_four(
     packs: Array, offset: int, places: tuple[int, ...], a: Any, b: Any, c: Any, d: Any
 ) -> None:
@@ -69,7 +53,7 @@ def _store_four(
     store(packs, offset + places[3], d)
 
 
-@_helper
+@helper
 def _load_lines(
     source: Arrays,
     first: int,
@@ -116,7 +100,7 @@ def _load_lines(
         store(snapshots, count * n + i, zero)
 
 
-@_helper
+@helper
 def _list(chosen: Array, starts: Array, i: int, stops: Array, j: int, row_ranges: Array) -> int:
     """List the snapshots from ``starts[:, i]`` to ``stops[:, j]``, and return how many."""
     count = 0
@@ -128,7 +112,7 @@ def _list(chosen: Array, starts: Array, i: int, stops: Array, j: int, row_ranges
     return count
 
 
-@_helper
+@helper
 def _add_snapshots(
     sums: Array, to: int, source: int, snapshots: Array, starts: tuple[int, ...], n: int
 ) -> None:
@@ -148,7 +132,7 @@ def _add_snapshots(
         store(sums, to + corner, add_inners(load(sums, source + corner), right, right))
 
 
-@_helper
+@helper
 def _accumulate(
     sums: Array, to: int, source: int, snapshots: Array, chosen: Array, count: int, n: int
 ) -> None:
@@ -169,7 +153,7 @@ def _accumulate(
         source = to
 
 
-@_helper
+@helper
 def _eliminate(work: Array, j: int, a: int, b: int, c: int, d: int, factor: Any) -> None:
     """Finish column ``j`` of the four rows that start at ``a`` to ``d``; rows may repeat."""
     pivot_row = j * (j + 1) // 2
@@ -186,7 +170,7 @@ def _eliminate(work: Array, j: int, a: int, b: int, c: int, d: int, factor: Any)
     store(work, d + j, scale(xd, factor))
 
 
-@_helper
+@helper
 def _factor(work: Array, factors: Array, n: int) -> Any:
     """Cholesky in place, whitening row ``n`` on the way. Return the sum of diagonal / pivot."""
     loss = splat(0.0)
@@ -212,7 +196,7 @@ def _factor(work: Array, factors: Array, n: int) -> Any:
     return loss
 
 
-@_helper
+@helper
 def _energy(work: Array, start: int, stop: int) -> Any:
     total = splat(0.0)
     for k in range(start, stop):
@@ -220,7 +204,7 @@ def _energy(work: Array, start: int, stop: int) -> Any:
     return total
 
 
-@_helper
+@helper
 def _project_out(work: Array, to: int, source: int, unit: int, lead: int, n: int) -> Any:
     """Remove a unit vector's part from another vector, and return that part's amplitude."""
     amplitude = splat(work.dtype.type(0))
@@ -233,7 +217,7 @@ def _project_out(work: Array, to: int, source: int, unit: int, lead: int, n: int
     return amplitude
 
 
-@_helper
+@helper
 def _split_by_bank(
     work: Array, factors: Array, signals: Array, members: int, lead: int, packs: Array
 ) -> None:
@@ -266,7 +250,7 @@ def _split_by_bank(
             store(packs, members + first + member, _energy(work, residual + lead, stop))
 
 
-@_helper
+@helper
 def _unpack(packs: Array, results: Arrays, first_line: int, cell: int) -> None:
     m1, m2, loss = results
     members = m1.shape[2]
@@ -277,7 +261,7 @@ def _unpack(packs: Array, results: Arrays, first_line: int, cell: int) -> None:
         loss[first_line + lane, cell] = packs[2 * members * LANES + lane]
 
 
-@_compiled
+@compiled
 def scan_lines(
     source: Arrays,
     frame: Arrays,
