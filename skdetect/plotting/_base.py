@@ -5,6 +5,12 @@ from typing import Any
 from .._optional import require
 
 
+def line_style(defaults: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """Return a line's keywords: the given ones win, under any alias such as ``ms`` or ``ls``."""
+    line = require("matplotlib.lines", "plot").Line2D
+    return defaults | require("matplotlib.cbook", "plot").normalize_kwargs(given, line)
+
+
 class Display:
     """A plot that keeps its data, and after ``plot`` its ``ax_`` and ``figure_``."""
 

@@ -6,7 +6,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..diagnostics import check_calibration
-from ._base import Display
+from ._base import Display, line_style
 
 
 class PfaCalibrationDisplay(Display):
@@ -35,10 +35,12 @@ class PfaCalibrationDisplay(Display):
         """Draw on ``ax``; other keyword arguments go to ``Axes.errorbar``."""
         ax, ends = self._axes(ax), self.table["nominal_pfa"].agg(["min", "max"]) * [0.7, 1.4]
         ax.plot(ends, ends, color="0.5", linestyle=":")
+        defaults = {"markersize": 4, "capsize": 3}
+        marker = {} if errorbar_kwargs.get("fmt") else {"marker": "o"}
         self.errorbars_ = []
         for name, rows in self.table.groupby("detector", sort=False):
             errors = [rows["pfa"] - rows["pfa_low"], rows["pfa_high"] - rows["pfa"]]
-            style = {"label": name, "marker": "o", "markersize": 4, "capsize": 3} | errorbar_kwargs
+            style = line_style({"label": name, **defaults, **marker}, errorbar_kwargs)
             self.errorbars_.append(ax.errorbar(rows["nominal_pfa"], rows["pfa"], errors, **style))
         ax.set(xscale="log", yscale="log", xlabel="Nominal Pfa", ylabel="Measured Pfa")
         ax.grid(alpha=0.3)

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ._base import Display
+from ._base import Display, line_style
 
 _CONDITIONS = {
     "sinr_db": "{:g} dB",
@@ -14,6 +14,7 @@ _CONDITIONS = {
     "cos2": "cos² {:g}",
     "swerling": "Swerling {:g}",
 }
+_STEPS = {"steps": "pre", "steps-pre": "pre", "steps-mid": "mid", "steps-post": "post"}
 
 
 def _checked(comparison: Any) -> Any:
@@ -48,14 +49,14 @@ class _CurveDisplay(Display):
         self.lines_ = []
         for (name, *values), curve in table.groupby(["detector", *varied], sort=False):
             notes = (_CONDITIONS[c].format(v) for c, v in zip(varied, values, strict=True))
-            style = {"label": ", ".join([str(name), *notes])}
-            if "ls" not in line_kwargs:
-                style["linestyle"] = next(styles)
+            style = {"label": ", ".join([str(name), *notes]), "linestyle": next(styles)}
             curve = curve.sort_values([self._x, "pd"])
-            (line,) = ax.plot(curve[self._x], curve["pd"], **style | line_kwargs)
+            (line,) = ax.plot(curve[self._x], curve["pd"], **line_style(style, line_kwargs))
             if "pd_low" in curve and (curve["pd_low"] < curve["pd_high"]).any():
                 band = curve[self._x], curve["pd_low"], curve["pd_high"]
-                ax.fill_between(*band, color=line.get_color(), alpha=0.2, linewidth=0)
+                step = _STEPS.get(line.get_drawstyle())
+                like = {"color": line.get_color(), "transform": line.get_transform(), "step": step}
+                ax.fill_between(*band, alpha=0.2, linewidth=0, **like)
             self.lines_.append(line)
         ax.set(ylabel="Probability of detection", ylim=(0, 1.02), **self._axis)
         ax.grid(alpha=0.3)

@@ -63,7 +63,14 @@ class DetectionMapDisplay(Display):
         else:
             self.image_ = ax.imshow(values, **{"origin": "lower", "aspect": "auto"} | image_kwargs)
             self.figure_.colorbar(self.image_, ax=ax, label=self.label)
-            x, y, labels = marks[1], marks[0], self.axis_names[::-1]
-        self.marks_ = ax.scatter(x, y, s=90, facecolors="none", edgecolors="red", linewidths=1)
+            left, right, *ends = self.image_.get_extent()
+            first, last = ends if self.image_.origin == "lower" else ends[::-1]
+            x = left + (marks[1] + 0.5) * ((right - left) / values.shape[1])
+            y = first + (marks[0] + 0.5) * ((last - first) / values.shape[0])
+            unit = "" if image_kwargs.get("extent") is None else " (cell)"
+            up, across = (str(name).removesuffix(unit) for name in self.axis_names)
+            labels = across, up
+        ring = {"s": 90, "facecolors": "none", "edgecolors": "red", "linewidths": 1}
+        self.marks_ = ax.scatter(x, y, transform=self.image_.get_transform(), **ring)
         ax.set(xlabel=labels[0], ylabel=labels[1])
         return self

@@ -53,7 +53,7 @@ class MismatchDisplay(Display):
         """Draw the contours on ``ax``; other keyword arguments go to ``Axes.contour``."""
         ax = self._axes(ax)
         style = {"levels": [0.1, 0.5, 0.9], "colors": ["C0", "C1", "C2"]} | contour_kwargs
-        if "cmap" in style:
+        if style.get("cmap") is not None:
             del style["colors"]
         self.contours_ = ax.contour(self.sinr_db, self.cos2, self.pd, **style)
         ax.clabel(self.contours_, fmt="Pd %g")

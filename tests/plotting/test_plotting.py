@@ -1,6 +1,7 @@
 """The displays draw the numbers that they are given."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -9,6 +10,7 @@ from skdetect import ACE, GLRT, DetectorComparison, plotting, scan
 from ..support import noise
 
 plt = pytest.importorskip("matplotlib.pyplot")
+MouseEvent = pytest.importorskip("matplotlib.backend_bases").MouseEvent
 
 
 @pytest.fixture(autouse=True)
@@ -59,3 +61,25 @@ def test_calibration(rng):
         GLRT(), noise(rng, 900, 3), n_splits=200, random_state=0
     )
     assert_array_equal(display.errorbars_[0][0].get_ydata(), display.table.pfa)
+
+
+def test_aliases_and_formats_override_the_defaults():
+    rates = {"nominal_pfa": [0.1, 0.2], "pfa": [0.1, 0.2], "pfa_low": 0.05, "pfa_high": 0.3}
+    table = pd.DataFrame(rates).assign(detector="a", pd=0.5, pd_low=0.4, pd_high=0.6)
+    bars = plotting.PfaCalibrationDisplay(table).plot(fmt="s", ms=8, c="red").errorbars_[0][0]
+    assert (bars.get_marker(), bars.get_markersize(), bars.get_color()) == ("s", 8, "red")
+    curves = plotting.RocDisplay(table).plot(ls=":", lw=3, ds="steps-mid")
+    assert (curves.lines_[0].get_linestyle(), curves.lines_[0].get_linewidth()) == (":", 3)
+    assert np.isclose(curves.ax_.collections[0].get_paths()[0].vertices[:, 0], 0.15).any()
+
+
+@pytest.mark.parametrize("origin", ["lower", "upper"])
+@pytest.mark.parametrize("extent", [None, (-15, 15, 0, 400), (9, 1, 7, -2)])
+def test_a_ring_is_where_its_cell_is_drawn(origin, extent):
+    values = np.arange(40.0).reshape(8, 5)
+    display = plotting.DetectionMapDisplay(values, [[6, 1]], "value", ["y (cell)", "x (cell)"])
+    display.plot(origin=origin, extent=extent)
+    x, y = display.ax_.transData.transform(display.marks_.get_offsets()[0])
+    pointer = MouseEvent("motion_notify_event", display.figure_.canvas, x, y)
+    assert display.image_.get_cursor_data(pointer) == values[6, 1]
+    assert display.ax_.get_xlabel() == ("x" if extent else "x (cell)")
