@@ -11,7 +11,7 @@ from .._typing import Array
 from .._warn import warn
 from ..exceptions import CalibrationWarning
 from ._integral import exceedance
-from ._null import log_odds_table, null_pfa, null_threshold
+from ._null import log_odds_table, null_log_odds, null_pfa, null_threshold
 from ._performance import Performance
 from ._rule import RuleRecipe
 
@@ -60,8 +60,16 @@ class ExactPerformance(Performance):
             return null_pfa(self._recipe, threshold)
         return np.where(threshold >= self._recipe.rule().bounds[1], 0, self._p_value(threshold))
 
+    def _support(self) -> tuple[float, float]:
+        return self._recipe.support()
+
     def _log_odds(self, statistic: Array) -> Array:
         return log_odds_table(self._recipe)(statistic)
+
+    def _precise_log_odds(self, statistic: Array) -> Array:
+        if len(statistic) < _TABLE_FROM or self._recipe.rule().beta_prime:
+            return null_log_odds(self._recipe, statistic)
+        return self._log_odds(statistic)
 
     def _p_value(self, statistic: Array) -> Array:
         rule = self._recipe.rule()

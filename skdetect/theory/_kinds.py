@@ -160,7 +160,7 @@ class SimulatedNull(NullLaw):
 
     def performance(self, pfa: float = np.nan) -> Performance:
         assert self.table is not None
-        return SimulatedPerformance(self.table, pfa)
+        return SimulatedPerformance(self.recipe, self.table, pfa)
 
 
 class NoNull(NullLaw):

@@ -58,6 +58,13 @@ class KnownCovariancePerformance(Performance):
     def _pfa(self, threshold: Array, sinr: Array | None) -> Array:
         return special.gammaincc(self._shape, self._half * np.maximum(threshold, 0))
 
+    def _support(self) -> tuple[float, float]:
+        return 0.0, np.inf
+
+    def _precise_log_odds(self, statistic: Array) -> Array:
+        below = special.gammainc(self._shape, self._half * np.maximum(statistic, 0))
+        return np.log(below) - np.log(self._pfa(statistic, None))
+
     def _steady(self, pfa: Array, cos2: Array) -> Callable[[Array, Array], Array]:
         level = special.gammainccinv(self._shape, pfa)
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit, gammaln, logit
-from scipy.stats import rv_continuous
 
 from .._numerics import integrate, solve_increasing
 from .._typing import Array
 from .._validation import check_cos2, check_probabilities, check_reals, power_ratio, swerling_shape
+from ._distribution import as_distribution
 
 _FADING_EDGES = np.array([-30, -15, -7, -3, -0.5, 1.5, 3.5])  # of log(SINR / mean SINR)
 _SEARCH_DB = np.r_[-300, -60, -30, -20, -10:40:2.5, 40:100:5, 100:300:20, 300:1001:100]
@@ -118,14 +118,13 @@ class Performance(ABC):
         """Return the statistic's law under H0 as a frozen SciPy distribution.
 
         Its ``sf`` is :meth:`pfa` and its ``isf`` :meth:`threshold`; the rest follows from those.
+        A simulated law has no density beyond the rates that its simulation covers.
         """
-        laws = {
-            "_sf": lambda _, x: self.pfa(x),
-            "_cdf": lambda _, x: 1 - self.pfa(x),
-            "_isf": lambda _, q: self.threshold(q),
-            "_ppf": lambda _, q: self.threshold(1 - q),
-        }
-        return type("null_law", (rv_continuous,), laws)(name="null")()
+        return as_distribution(self)
+
+    @abstractmethod
+    def _support(self) -> tuple[float, float]:
+        """Return the bounds of the statistic."""
 
     @abstractmethod
     def _threshold(self, log_odds: Array, sinr: Array | None) -> Array:
@@ -140,6 +139,10 @@ class Performance(ABC):
 
     def _log_odds(self, statistic: Array) -> Array:
         """Return ``log((1 - p) / p)`` for many statistics at once."""
+        return -logit(self._pfa(statistic, None))
+
+    def _precise_log_odds(self, statistic: Array) -> Array:
+        """Return the same with no shortcut, and with the digits of both tails where known."""
         return -logit(self._pfa(statistic, None))
 
     def _p_value(self, statistic: Array) -> Array:

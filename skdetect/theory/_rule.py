@@ -123,6 +123,11 @@ class RuleRecipe:
     def rule(self) -> Rule:
         return self.build(self.law, *self.parameters)
 
+    def support(self) -> tuple[float, float]:
+        """Return the bounds of the statistic."""
+        scale = self.rule().scale(self.law)
+        return float(scale.low), float(scale.high)
+
     def select(self, rows: Array | slice) -> "RuleRecipe":
         """Return the recipe for some integrals of the batch."""
         chosen = tuple(p[rows] if isinstance(p, np.ndarray) else p for p in self.parameters)

@@ -9,6 +9,7 @@ from scipy.special import expit
 from .._numerics import Scale
 from .._typing import Array
 from ._performance import Performance
+from ._rule import RuleRecipe
 
 SEED = 20160401
 LOG_ODDS = np.r_[-11:0:1.0, 0:16:0.5, 16:29.5:1.0]  # Pfa from 1 - 2e-5 to 3e-13
@@ -44,9 +45,10 @@ class SimulatedPerformance(Performance):
 
     method = "simulation"
 
-    def __init__(self, table: Array, pfa: float) -> None:
+    def __init__(self, recipe: RuleRecipe, table: Array, pfa: float) -> None:
         super().__init__(pfa)
         self._levels, self._odds, self._errors = table
+        self._recipe = recipe
 
     def __repr__(self) -> str:
         return f"<simulated null law, down to Pfa {expit(-self._odds[-1]):.0e}>"
@@ -62,6 +64,9 @@ class SimulatedPerformance(Performance):
 
     def _pfa(self, threshold: Array, sinr: Array | None) -> Array:
         return self._p_value(threshold)
+
+    def _support(self) -> tuple[float, float]:
+        return self._recipe.support()
 
     def _p_value(self, statistic: Array) -> Array:
         """Beyond the table, give its last Pfa, which is an upper bound, and not a guess."""
