@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -48,7 +49,7 @@ def fetch_openradar(
         The folder that holds ``openradar/doppler_example_1.npy``. By default the one that the
         ``SKDETECT_DATA`` environment variable names.
     download_if_missing : bool, default=True
-        If the file is not there, download it (2 MB) to the user's cache with pooch.
+        If the file is neither there nor in the user's cache, download it (2 MB) with pooch.
 
     Returns
     -------
@@ -83,7 +84,7 @@ def fetch_muufl(
         The folder that holds ``muufl/an_hsi_img_for_tgt_det_demo.mat``. By default the one that
         the ``SKDETECT_DATA`` environment variable names.
     download_if_missing : bool, default=True
-        If the file is not there, download it (0.3 MB) to the user's cache with pooch.
+        If the file is neither there nor in the user's cache, download it (0.3 MB) with pooch.
 
     Returns
     -------
@@ -96,11 +97,18 @@ def fetch_muufl(
     return Bunch(cube=stored["hsi_sub"], signature=signature, truth=truth)
 
 
+def _cache(source: _Source) -> Path:
+    return Path(require("pooch", "data").os_cache("skdetect"), source.folder)
+
+
 def _locate(source: _Source, data_home: str | os.PathLike[str] | None, download: bool) -> Path:
     home = os.environ.get("SKDETECT_DATA") if data_home is None else data_home
-    for folder in (source.folder, "") if home else ():
-        path = Path(home or "", folder, source.name).expanduser()
-        if path.is_file():
+    folders = [Path(home, each).expanduser() for each in (source.folder, "")] if home else []
+    if not download:  # otherwise pooch looks there itself, and replaces a damaged file
+        with suppress(ImportError):
+            folders.append(_cache(source))
+    for folder in folders:
+        if (path := folder / source.name).is_file():
             if hashlib.sha256(path.read_bytes()).hexdigest() != source.sha256:
                 raise OSError(f"{path} fails its checksum. Delete it to download a sound copy.")
             return path
@@ -111,9 +119,8 @@ def _locate(source: _Source, data_home: str | os.PathLike[str] | None, download:
     if not download:
         raise FileNotFoundError(f"{source.name} was not found. {cure}")
     pooch = require("pooch", "data")
-    cache = Path(pooch.os_cache("skdetect"), source.folder)
     try:
         url, checksum = source.url + source.name, f"sha256:{source.sha256}"
-        return Path(pooch.retrieve(url, checksum, fname=source.name, path=cache))
+        return Path(pooch.retrieve(url, checksum, fname=source.name, path=_cache(source)))
     except OSError as error:
         raise OSError(f"{source.name} could not be downloaded. {cure}") from error
