@@ -7,6 +7,9 @@ higher-numbered elements. If your receiver has the other sign, conjugate the res
 
 Vectors have entries of modulus 1. Several angles give one column each, which is the layout of a
 subspace; transpose it to get a ``bank`` for :func:`skdetect.scan`.
+
+A Doppler beyond 1.5 cycles per pulse, or an angle beyond 90 degrees from a line array's broadside,
+gives the same vector as a smaller one. It is usually in the wrong unit, and gets a ``DataWarning``.
 """
 
 import numpy as np
@@ -17,11 +20,15 @@ from ._typing import Array
 from ._validation import (
     check_count,
     check_finite,
+    check_memory,
     check_number,
     check_probability,
     check_reals,
+    check_width,
     read,
 )
+from ._warn import warn
+from .exceptions import DataWarning
 
 __all__ = [
     "angle_sector",
@@ -32,6 +39,11 @@ __all__ = [
     "space_time_steering",
     "ula_steering",
 ]
+
+_SLIP = "The first arguments are counts of elements or pulses: check their order and size."
+_MOST_CYCLES = 1.5  # 0 to 1 is as usual as -0.5 to 0.5, and a band can straddle 1
+_HERTZ = "Doppler is in cycles per pulse: divide hertz by the pulse repetition frequency."
+_BROADSIDE = "Angles are in degrees from broadside: if yours is from the axis, pass 90 - angle."
 
 
 def ula_steering(n_elements: int, angle_deg: ArrayLike, *, spacing: float = 0.5) -> Array:
@@ -56,8 +68,9 @@ def ula_steering(n_elements: int, angle_deg: ArrayLike, *, spacing: float = 0.5)
     >>> np.angle(ula_steering(3, 30.0), deg=True).round()
     array([  0.,  90., 180.])
     """
-    count = check_count(n_elements, "n_elements", 1)
-    return array_steering(check_number(spacing, "spacing", 0) * np.arange(count), angle_deg)
+    count, angles = check_count(n_elements, "n_elements", 1), check_reals(angle_deg, "the angle")
+    _warn_if_aliased(angles, 90, "An angle", _BROADSIDE)
+    return _ramps(count, check_number(spacing, "spacing", 0) * np.sin(np.deg2rad(angles)))
 
 
 def array_steering(
@@ -89,11 +102,11 @@ def array_steering(
     where = where[:, None] if where.ndim == 1 else where
     if where.ndim != 2 or where.shape[1] > 3:
         raise ValueError(f"positions must have shape (n_elements, 1 to 3); got {where.shape}.")
-    azimuth, elevation = np.deg2rad(
-        np.broadcast_arrays(
-            check_reals(azimuth_deg, "the angle"), check_reals(elevation_deg, "elevation_deg")
-        )
-    )
+    angles = check_reals(azimuth_deg, "the angle"), check_reals(elevation_deg, "elevation_deg")
+    _check_room(len(where), np.broadcast(*angles).size)
+    _warn_if_aliased(angles[0], 360, "An azimuth", "It is in degrees from +y towards +x.")
+    _warn_if_aliased(angles[1], 90, "An elevation", "It is in degrees from the x-y plane.")
+    azimuth, elevation = np.deg2rad(np.broadcast_arrays(*angles))
     level = np.cos(elevation)
     direction = np.array([np.sin(azimuth) * level, np.cos(azimuth) * level, np.sin(elevation)])
     cycles = np.tensordot(where, direction[: where.shape[1]], 1)
@@ -115,8 +128,9 @@ def doppler_steering(n_pulses: int, doppler: ArrayLike) -> Array:
     ndarray of shape (n_pulses,) or (n_pulses, n_dopplers)
         ``exp(+2j * pi * doppler * m)``.
     """
-    pulses = np.arange(check_count(n_pulses, "n_pulses", 1))
-    return np.exp(2j * np.pi * np.multiply.outer(pulses, check_reals(doppler, "doppler")))
+    count, cycles = check_count(n_pulses, "n_pulses", 1), check_reals(doppler, "doppler")
+    _warn_if_aliased(cycles, _MOST_CYCLES, "A Doppler", _HERTZ)
+    return _ramps(count, cycles)
 
 
 def space_time_steering(
@@ -143,7 +157,11 @@ def space_time_steering(
     ndarray of shape (n_pulses * n_elements,) or (n_pulses * n_elements, n_targets)
         ``kron(doppler vector, array vector)``: a (pulse, element) block flattened in C order.
     """
-    angles, dopplers = np.broadcast_arrays(angle_deg, doppler)
+    angles, dopplers = np.broadcast_arrays(
+        check_reals(angle_deg, "the angle"), check_reals(doppler, "doppler")
+    )
+    count = check_count(n_elements, "n_elements", 1) * check_count(n_pulses, "n_pulses", 1)
+    _check_room(count, angles.size)
     space = ula_steering(n_elements, angles, spacing=spacing)
     return (doppler_steering(n_pulses, dopplers)[:, None] * space).reshape(-1, *angles.shape)
 
@@ -214,8 +232,15 @@ def angle_sector(
     >>> angle_sector(8, -5, 5).shape
     (8, 3)
     """
-    angles = _grid(low_deg, high_deg, n_elements)
-    vectors = ula_steering(n_elements, angles, spacing=spacing)
+    count, low, high = _check_sector(n_elements, low_deg, high_deg)
+    _warn_if_aliased(np.array([low, high]), 90, "An angle", _BROADSIDE)
+    spacing, high = check_number(spacing, "spacing", 0), min(high, low + 360)
+    if spacing * np.deg2rad(high - low) <= 2:
+        cycles = spacing * np.sin(np.deg2rad(np.linspace(low, high, 8 * count + 1)))
+    else:  # even steps in angle would skip whole beams
+        sines = np.sin(np.deg2rad(np.linspace(low, high, 3601)))
+        cycles = _band(count, spacing * sines.min(), spacing * sines.max())
+    vectors = _ramps(count, cycles)
     return covering_subspace(vectors, rank=rank, coverage=coverage)
 
 
@@ -238,11 +263,36 @@ def doppler_sector(
     ndarray of shape (n_pulses, rank)
         An orthonormal basis.
     """
-    vectors = doppler_steering(n_pulses, _grid(low, high, n_pulses))
-    return covering_subspace(vectors, rank=rank, coverage=coverage)
+    count, low, high = _check_sector(n_pulses, low, high)
+    _warn_if_aliased(np.array([low, high]), _MOST_CYCLES, "A Doppler", _HERTZ)
+    return covering_subspace(_ramps(count, _band(count, low, high)), rank=rank, coverage=coverage)
 
 
-def _grid(low: float, high: float, n_channels: int) -> Array:
+def _ramps(count: int, cycles: Array) -> Array:
+    """Return vectors whose phase advances by ``cycles`` from each entry to the next."""
+    _check_room(count, cycles.size)
+    return np.exp(2j * np.pi * np.multiply.outer(np.arange(count), cycles))
+
+
+def _band(count: int, low: float, high: float) -> Array:
+    """Sample a band densely. One whole cycle already holds every vector."""
+    return np.linspace(low, min(high, low + 1), 8 * count + 1)
+
+
+def _check_sector(n_channels: int, low: float, high: float) -> tuple[int, float, float]:
+    count = check_count(n_channels, "the number of channels", 1)
+    check_width(count, _SLIP)
+    _check_room(count, 16 * count)  # the grid, and as much again for its decomposition
     low = check_number(low, "the sector's lower edge")
-    high = check_number(high, "the sector's upper edge", low)
-    return np.linspace(low, high, 8 * check_count(n_channels, "the number of channels", 1) + 1)
+    return count, low, check_number(high, "the sector's upper edge", low)
+
+
+def _check_room(n_channels: int, n_vectors: int) -> None:
+    what = f"{n_vectors} steering vector(s) of {n_channels} channels"
+    check_memory(40 * n_channels * n_vectors, what, _SLIP)
+
+
+def _warn_if_aliased(values: Array, limit: float, what: str, cure: str) -> None:
+    if len(beyond := values[np.abs(values) > limit * (1 + 1e-6)]):
+        alias = f"{what} of {beyond[0]:g} is aliased: it gives the same vector as a smaller one."
+        warn(f"{alias} {cure}", DataWarning)
