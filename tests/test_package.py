@@ -48,7 +48,7 @@ def test_imports_point_downwards_and_packages_meet_at_init(part):
 def test_only_the_door_asks_what_a_container_is():
     asks = re.compile(r'hasattr\(\w+, "(columns|iloc|dims|coords|chunks)"|pd\.DataFrame\):')
     files = [path.name for path in PACKAGE.rglob("*.py") if asks.search(path.read_text("utf-8"))]
-    assert set(files) <= {"_containers.py", "_complex.py"}
+    assert set(files) <= {"_containers.py"}
 
 
 def test_every_export_is_on_the_api_page():

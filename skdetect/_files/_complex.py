@@ -1,18 +1,22 @@
 """Complex arrays from what file readers return."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._optional import require
+from .._survey import Evidence, findings
 from .._typing import Array
-from .._validation import check_count, check_option
+from .._validation import Data, check_count, check_option, field_of, unpack
 from .._warn import warn
 from ..exceptions import DataWarning
-from ._text import check_header, parse_cells
+from ._pairs import match_parts, pair_names
+from ._text import parse_cells
 
-_PAIRS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
+_DEFAULT_NAME = re.compile(r"(column_|f)\d+")  # what readers call columns that have no header
 
 
 def as_complex(
@@ -23,7 +27,8 @@ def as_complex(
     axis: int = -1,
     decimal: str = ".",
     signed_bits: int | None = None,
-) -> Array:
+    keep_labels: bool = False,
+) -> Any:
     """Return a complex array from records, I and Q samples, or text.
 
     Parameters
@@ -31,10 +36,10 @@ def as_complex(
     data : array-like
         One of: complex numbers; records with fields ``real``/``imag``, ``re``/``im``, ``r``/``i``
         or ``I``/``Q``, as h5py returns them; text such as ``1+2i``, ``1 + 2j`` or ``(1+2j)``; a
-        DataFrame whose columns pair up by those names (``I0, Q0``; ``x_re, x_im``); or real
+        data frame whose columns pair up by those names (``I0, Q0``; ``x_re, x_im``); or real
         samples that hold I and Q along ``axis``.
     imag : array-like, optional
-        Q, if ``data`` is I alone.
+        Q, if ``data`` is I alone. If both have labels, it is aligned with ``data``.
     layout : {"interleaved", "blocks"}, optional
         How real samples run along ``axis``: I0 Q0 I1 Q1, or I0 I1 Q0 Q1. It may be left out
         if the axis has length 2, which is then dropped.
@@ -44,16 +49,20 @@ def as_complex(
         The decimal mark of text cells.
     signed_bits : int, optional
         Read I and Q as two's complement numbers of this width that were stored as unsigned.
+    keep_labels : bool, default=False
+        Return a DataArray for a DataArray, and a pandas DataFrame or Series for other labelled
+        input. A pair of columns gets its common name, such as ``x`` for ``x_re, x_im``.
 
     Returns
     -------
-    ndarray of complex128
+    ndarray of complex128, or a labelled container of one
         A new array. Empty and masked cells are NaN.
 
     Warns
     -----
     DataWarning
-        If the samples look like signed integers that were stored as unsigned.
+        If an index, a time or a header seems to be among the samples, if integers seem to be read
+        with the wrong sign or offset, or if the labels of I and Q do not match.
 
     Examples
     --------
@@ -64,96 +73,110 @@ def as_complex(
     """
     check_option(layout, "layout", (None, "interleaved", "blocks"))
     check_option(decimal, "decimal", (".", ","))
-    names: list[str] = []
-    if imag is None and isinstance(data, pd.DataFrame):
-        check_header(data)
-        if pairs := _pair_names(list(data.columns)):
-            data, imag = (data[list(each)] for each in zip(*pairs, strict=True))
-        else:
-            names = [name for name in data.columns if isinstance(name, str)]
-    elif imag is None and (fields := getattr(getattr(data, "dtype", None), "names", None)):
-        pairs = _pair_names(list(fields))
-        if len(pairs) != 1:
-            raise ValueError(
-                f"Cannot tell I from Q in the record fields {fields}. Pass the two as "
-                "as_complex(data[name_of_i], data[name_of_q])."
-            )
-        data, imag = (data[name] for name in pairs[0])
-    values = _numbers(data, decimal)
-    if imag is not None:
-        result = _join(values, _numbers(imag, decimal))
-    elif values.dtype.kind == "c":
-        result = values.astype(complex)
-        _check_already_complex(result, names, layout)
-    elif names and layout is None:
-        raise ValueError(
-            f"The columns {names[:4]} are real, and their names do not pair up as I and Q. If they "
-            "are I and Q, say layout='interleaved' (I0 Q0 I1 Q1) or 'blocks' (I0 I1 Q0 Q1)."
-        )
+    bits = None if signed_bits is None else check_count(signed_bits, "signed_bits", 2)
+    parts = [unpack(data, "data")] + ([] if imag is None else [unpack(imag, "imag")])
+    if imag is None and parts[0].values.dtype.names:
+        parts = _fields(parts[0])
+    parts = [_numbers(part, decimal, bits) for part in parts]
+    found: dict[Any, str] = {}
+    for part in parts:  # what I and Q share is said once
+        found |= findings("read", Evidence(part, field_of(part.values)))
+    if len(parts) == 2:
+        i, q = match_parts(*parts)
+        result = replace(i, values=_join(i.values, q.values))
+    elif parts[0].values.dtype.kind != "c":
+        result = _fold(parts[0], layout, axis)
+    elif layout is None:
+        result = replace(parts[0], values=parts[0].values.astype(complex))
     else:
-        result = _join(*_split(values, layout, axis))
-    if signed_bits is None:
-        _warn_if_wrapped(result)
-    else:
-        half = 2.0 ** (check_count(signed_bits, "signed_bits", 2) - 1)
-        for part in (result.real, result.imag):
-            part[...] = (part + half) % (2 * half) - half
-    return result
-
-
-def _pair_names(names: list[Any]) -> list[tuple[Any, Any]]:
-    """Pair each name with the one that differs only by a mark such as re/im; all or none."""
-    words = [tuple(re.findall(r"[a-z]+|\d+", str(name).lower())) for name in names]
-    known = dict(zip(words, names, strict=True))
-    for real, imag in _PAIRS:
-        pairs = [
-            (known[parts], known[partner])
-            for parts in known
-            for k, word in enumerate(parts)
-            if word == real and (partner := (*parts[:k], imag, *parts[k + 1 :])) in known
-        ]
-        if pairs and 2 * len(pairs) == len(names):
-            return pairs
-        if pairs:
-            others = [name for name in names if not any(name in pair for pair in pairs)]
-            raise ValueError(f"{others} pair with no other I or Q column. Drop them first.")
-    return []
-
-
-def _numbers(data: Any, decimal: str) -> Array:
-    array = np.asarray(data)
-    if array.dtype.kind in "OSUT":
-        array = parse_cells(array, decimal)
-    if array.dtype.kind not in "iufc":
-        raise ValueError(f"as_complex cannot read data of type {array.dtype}.")
-    return np.where(np.ma.getmaskarray(data), np.nan, array) if np.ma.isMA(data) else array
-
-
-def _check_already_complex(values: Array, names: list[str], layout: str | None) -> None:
-    if layout is not None:
         raise ValueError("layout is for real I and Q samples, but the data is already complex.")
-    if names and len(names) == values.shape[1] and len(values) > 2 and values.imag.any():
-        for name in np.array(names)[~values.imag.any(axis=0)][:1]:
-            warn(
-                f"The column {str(name)!r} is real among complex ones. If it is a time or index, "
-                "drop it, or it will be taken for a channel.",
-                DataWarning,
-            )
+    for finding, text in found.items():
+        warn(text, finding.category)
+    return _labelled(result) if keep_labels else result.values
 
 
-def _split(values: Array, layout: str | None, axis: int) -> tuple[Array, Array]:
-    length = values.shape[axis] if values.ndim else 1
-    if layout is None and length == 2:
-        return np.take(values, 0, axis), np.take(values, 1, axis)
-    if layout is None or length % 2:
+def _fields(records: Data) -> list[Data]:
+    names = records.values.dtype.names
+    if len(names) != 2 or not (pairs := pair_names(names)):
+        raise ValueError(
+            f"Cannot tell I from Q in the record fields {names}. Pass the two as "
+            "as_complex(data[name_of_i], data[name_of_q])."
+        )
+    return [replace(records, values=records.values[names[k]]) for k in pairs[0][:2]]
+
+
+def _numbers(data: Data, decimal: str, bits: int | None) -> Data:
+    """Return numbers for text, NaN for masked cells, and signed values for wrapped ones."""
+    values = data.values
+    if values.dtype.kind in "OSUT":
+        cells = values.astype(object)
+        if data.mask is not None:
+            cells[data.mask] = None
+        values = parse_cells(cells, decimal)
+    if values.dtype.kind not in "iufc":
+        raise ValueError(f"as_complex cannot read data of type {values.dtype}.")
+    if data.mask is not None:
+        values = np.where(data.mask, np.nan, values)
+    if bits is not None:
+        values, half = values.astype(np.result_type(values, float)), 2.0 ** (bits - 1)
+        for part in (values.real, values.imag) if values.dtype.kind == "c" else (values,):
+            part[...] = (part + half) % (2 * half) - half
+    return replace(data, values=values, mask=None)
+
+
+def _fold(data: Data, layout: str | None, axis: int) -> Data:
+    """Join the I and Q that lie along one axis: by their names, or else by ``layout``."""
+    values = np.atleast_1d(data.values)
+    axis = np.lib.array_utils.normalize_axis_index(axis, values.ndim)
+    named_axis = 1 if data.is_table else axis
+    labels = data.labels.get(named_axis)
+    names = [] if labels is None or labels.dtype.kind != "O" else labels.tolist()
+    indexed = data.is_table and 0 in data.labels
+    if pairs := pair_names(names):
+        i, q, common = map(list, zip(*pairs, strict=True))
+        if others := [names[k] for k in sorted(set(range(len(names))) - {*i, *q})]:
+            raise ValueError(f"{others} pair with no other I or Q column. Drop them first.")
+        axis, shared = named_axis, pd.Index(common)
+    else:
+        if data.is_table and layout is None:
+            _check_unpaired(names, refuse=indexed or len(names) != 2)
+        i, q = _positions(values.shape[axis], layout, axis)
+        labels = data.labels.get(axis)
+        shared = labels[i] if labels is not None and labels[i].equals(labels[q]) else None
+    joined = _join(values.take(i, axis), values.take(q, axis))
+    kept = {k: each for k, each in data.labels.items() if k != axis}
+    folded = data.dims[axis : axis + 1]
+    coords = {key: each for key, each in data.coords.items() if not {*folded} & {*each.dims}}
+    if layout is None and len(i) == 1 and not (pairs and indexed):
+        kept = {k - (k > axis): each for k, each in kept.items()}
+        dims = data.dims[:axis] + data.dims[axis + 1 :]
+        return Data(joined.squeeze(axis), labels=kept, dims=dims, coords=coords)
+    kept |= {} if shared is None else {axis: shared}
+    return replace(data, values=joined, labels=kept, coords=coords)
+
+
+def _check_unpaired(labels: list[Any], refuse: bool) -> None:
+    names = [each for each in labels if isinstance(each, str) and not _DEFAULT_NAME.fullmatch(each)]
+    message = (
+        f"The columns {names[:4]} are real, and their names do not pair up as I and Q. If they "
+        "are I and Q, say layout='interleaved' (I0 Q0 I1 Q1) or 'blocks' (I0 I1 Q0 Q1)."
+    )
+    if names and refuse:
+        raise ValueError(message)
+    if names:
+        warn(message, DataWarning)
+
+
+def _positions(length: int, layout: str | None, axis: int) -> Any:
+    """Return where I and Q are along an axis."""
+    if length % 2 or (layout is None and length != 2):
         raise ValueError(
             f"The data is real, with {length} values along axis {axis}. If they are I and Q, in "
             "equal number, say how they run: layout='interleaved' (I0 Q0 I1 Q1) or 'blocks' (I0 I1 "
             "Q0 Q1). If the data is truly real, give it to the detector as it is."
         )
     index = np.arange(length)
-    i, q = index.reshape(2, -1) if layout == "blocks" else index.reshape(-1, 2).T
-    return np.take(values, i, axis), np.take(values, q, axis)
+    return index.reshape(2, -1) if layout == "blocks" else index.reshape(-1, 2).T
 
 
 def _join(i: Array, q: Array) -> Array:
@@ -166,20 +189,17 @@ def _join(i: Array, q: Array) -> Array:
     return result
 
 
-def _warn_if_wrapped(values: Array) -> None:
-    """Wrapped noise crowds both ends of the unsigned range and leaves its middle empty."""
-    flat = values.ravel()
-    sample = np.ascontiguousarray(flat[:: max(1, len(flat) // 50_000)]).view(float)
-    sample = sample[np.isfinite(sample)]
-    if len(sample) < 4 or sample.min() < 0 or (sample % 1).any():
-        return
-    bits = int(sample.max()).bit_length()
-    share = sample / 2.0**bits
-    low, high = np.mean(share < 0.25), np.mean(share > 0.75)
-    near_top = share.max() > (0.99 if len(sample) > 50 else 0.95)
-    if bits >= 8 and near_top and min(low, high) > 0.02 and low + high > 0.8:
-        warn(
-            f"The samples crowd near 0 and near {2**bits}, as signed {bits}-bit integers do when "
-            f"stored as unsigned. If so, pass signed_bits={bits}.",
-            DataWarning,
-        )
+def _labelled(data: Data) -> Any:
+    """Return the values in a container that holds their labels, if they have any."""
+    values, labels = data.values, data.labels
+    if data.dims:
+        array = require("xarray", "dask").DataArray(values, dims=data.dims, coords=data.coords)
+        for axis, each in labels.items():
+            if not each.equals(array.indexes.get(dim := data.dims[axis])):
+                array = array.assign_coords({dim: (dim, each.to_numpy())})
+        return array
+    if not labels:
+        return values
+    if values.ndim == 1:
+        return pd.Series(values, labels[0])
+    return pd.DataFrame(values, labels.get(0), labels.get(1))

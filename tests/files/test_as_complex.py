@@ -82,7 +82,7 @@ def test_a_first_row_taken_for_a_header_and_an_empty_cell():
 
 
 def test_stray_columns_and_numeric_headers_warn():
-    with pytest.warns(DataWarning, match="'time' is real"):
+    with pytest.warns(DataWarning, match="'time' rises"):
         as_complex(pd.read_csv(io.StringIO("time,a\n0,1+2i\n1,2i\n2,3i\n")))
     with pytest.warns(DataWarning, match="header=None"):
         as_complex(pd.read_csv(io.StringIO("7,2\n3,4\n")), layout="interleaved")
@@ -94,7 +94,101 @@ def test_wrapped_samples(rng):
     with pytest.warns(DataWarning, match="signed_bits=16"):
         as_complex(signed.view(np.uint16))
     assert_array_equal(as_complex(signed.view(np.uint16), signed_bits=16), as_complex(signed))
-    assert as_complex((signed + 2048).astype(np.uint16)).real.min() > 0  # offset binary: no warning
+
+
+def frames():
+    """Return a maker of each kind of data frame, from a dict of columns."""
+    pl, pa = pytest.importorskip("polars"), pytest.importorskip("pyarrow")
+    dd = pytest.importorskip("dask.dataframe")
+    return [
+        pd.DataFrame,
+        lambda columns: pd.DataFrame(columns).convert_dtypes(),
+        lambda columns: pd.DataFrame(columns).convert_dtypes(dtype_backend="pyarrow"),
+        lambda columns: dd.from_pandas(pd.DataFrame(columns), 2),
+        pl.DataFrame,
+        pl.LazyFrame,
+        pa.table,
+    ]
+
+
+def test_every_frame_pairs_by_name_and_keeps_nulls():
+    numbers = {"β_im": [-0.25, 0], "δ_re": [1.5, None], "β_re": [-3.0, 40], "δ_im": [2.0, 0.5]}
+    text = {"δ": ["1.5+2i", None], "β": ["-3-0.25i", "40"]}
+    for frame in frames():
+        for columns in (numbers, text):
+            plain, labelled = (as_complex(frame(columns), keep_labels=k) for k in (False, True))
+            assert (type(plain), plain.dtype) == (np.ndarray, complex)
+            assert_array_equal(plain, [[1.5 + 2j, -3 - 0.25j], [np.nan, 40]])
+            assert list(labelled.columns) == ["δ", "β"]
+            assert_array_equal(labelled, plain)
+        i, q = ({k: v for k, v in numbers.items() if k.endswith(end)} for end in ("re", "im"))
+        pd.testing.assert_frame_equal(
+            as_complex(frame(i), frame(q), keep_labels=True),
+            as_complex(frame(numbers), keep_labels=True),
+        )
+
+
+def test_two_columns_without_an_index_give_a_vector():
+    pl = pytest.importorskip("polars")
+    assert as_complex(pl.DataFrame({"Q": [2, 4], "I": [1, 3]})).tolist() == [1 + 2j, 3 + 4j]
+    assert as_complex(pl.read_csv(b"1,2\n", has_header=False)).tolist() == [1 + 2j]
+    with pytest.warns(DataWarning, match="do not pair up"):
+        assert as_complex(pl.DataFrame({"x": [1], "y": [2]})).tolist() == [1 + 2j]
+
+
+@pytest.mark.parametrize(
+    ("names", "common"),
+    [
+        (["-5_re", "5_im", "5_re", "-5_im"], ["-5", "5"]),
+        (["a_re", "A_im", "A_re", "a_im"], ["a", "A"]),
+        (["Re(x)", "Im (Y)", "Re(y)", "Im(x)"], ["x", "y"]),
+        (["I0", "Q1", "I1", "Q0"], ["0", "1"]),
+        (["左I", "右Q", "右I", "左Q"], ["左", "右"]),
+        (pd.MultiIndex.from_arrays([list("abba"), ["re", "im", "re", "im"]]), ["a", "b"]),
+    ],
+)
+def test_common_names(names, common):
+    result = as_complex(pd.DataFrame([[1, 4, 3, 2]], ["row"], names), keep_labels=True)
+    assert result.loc["row"].to_dict() == dict(zip(common, [1 + 2j, 3 + 4j], strict=True))
+
+
+def test_separate_parts_are_aligned_or_the_mismatch_is_named():
+    i, q = (pd.DataFrame(part, ["x", "y"], ["a", "b"]) for part in (VALUES.real, VALUES.imag))
+    assert_array_equal(as_complex(i, q.iloc[::-1, ::-1]), VALUES)
+    assert as_complex(i.a, q.a[::-1], keep_labels=True).to_dict() == {"x": 1.5 + 2j, "y": 0.5j}
+    with pytest.warns(DataWarning, match="'c' and 'b'"):
+        assert_array_equal(as_complex(i, q.rename(columns={"b": "c"})), VALUES)
+    with pytest.raises(ValueError, match="one shape"):
+        as_complex(i[:1], q)
+
+
+def test_xarray_and_dask():
+    xr, da = pytest.importorskip("xarray"), pytest.importorskip("dask.array")
+    whole = xr.DataArray(
+        VALUES, {"t": [5, 6], "rx": ["a", "b"], "gain": ("rx", [1, 2])}, ("t", "rx")
+    )
+    stacked = xr.concat([whole.imag, whole.real], pd.Index(["Q", "I"], name="part"))
+    for result in (
+        as_complex(whole, keep_labels=True),
+        as_complex(whole.real, whole.imag.T[::-1].chunk(1), keep_labels=True),
+        as_complex(stacked, axis=0, keep_labels=True),
+    ):
+        xr.testing.assert_identical(result, whole)
+    wide = xr.DataArray(VALUES.view(float), {"t": [5, 6], "rx": ["a_i", "a_q", "b_i", "b_q"]})
+    xr.testing.assert_identical(as_complex(wide, keep_labels=True), whole.drop_vars("gain"))
+    with pytest.warns(DataWarning, match="dimensions"):
+        as_complex(whole.real, whole.imag.rename(t="time"))
+    lazy = da.from_array(VALUES.view(float))
+    assert_array_equal(as_complex(lazy, layout="interleaved", keep_labels=True), VALUES)
+
+
+def test_masks_become_nan_and_inputs_stay_as_they_are():
+    mask, records = [False, True], np.array([(1, 2), (3, 4)], [("re", "u2"), ("im", "u2")])
+    for values in (records, np.array(["1+2i", "n/a"]), np.array([1 + 2j, 300])):
+        before = values.copy()
+        assert_array_equal(as_complex(np.ma.array(values, mask=mask)), [1 + 2j, np.nan])
+        assert not np.shares_memory(as_complex(values[:1], signed_bits=2), values)
+        assert_array_equal(values, before)
 
 
 def test_measured_files(data_home, radar):
