@@ -49,28 +49,88 @@ def write_files(X):
     with h5py.File("radar_v73.mat", "w", userblock_size=512) as file:
         file["snapshots"] = records(X, ("real", "imag"), "f8")
     with h5py.File("radar.h5", "w") as file:
-        for name, column in zip(("HH", "HV", "VV"), X.T, strict=True):
+        for name, column in zip(("HH", "HV", "VH", "VV"), X.T, strict=True):
             file[name] = records(column, "ri", "f2")
     text = "".join(";".join(f"{z.real:.1f}{z.imag:+.1f}i" for z in row) + "\r\n" for row in X)
     Path("radar.csv").write_text(text.replace(";", ","), "utf-8-sig")
-    Path("radar_de.csv").write_text("a;b;c\n" + text.replace(".", ","))
-    names = [f"{part}{k}" for k in range(3) for part in "IQ"]
+    Path("radar_de.csv").write_text("a;b;c;d\n" + text.replace(".", ","))
+    names = [f"{part}{k}" for k in range(4) for part in "IQ"]
     pd.DataFrame(X.view(float), columns=names).assign(time=0).to_csv("radar_iq.csv", index=False)
-    X.astype("<c8").tofile("radar.sigmf-data")
-    header = {"core:datatype": "cf32_le", "core:num_channels": 3, "core:version": "1.0.0"}
-    meta = {"global": header, "captures": [{"core:sample_start": 0}], "annotations": []}
-    Path("radar.sigmf-meta").write_text(json.dumps(meta))
+    for name, part in (("i", X.real), ("q", X.imag)):
+        frame = pd.DataFrame(part, columns=list("abcd"))
+        frame[list("abcd" if name == "i" else "dbca")].to_csv(f"radar_{name}.csv", index=False)
+    write_sigmf(X.astype("<c8"), "cf32_le", 4)
+    write_envi(X.real.astype("<i2"), -9999, "bil")
+    chirps = X.reshape(-1, 256, 4)
+    two_lanes = [
+        [chirp[k, rx].real, chirp[k + 1, rx].real, chirp[k, rx].imag, chirp[k + 1, rx].imag]
+        for chirp in chirps
+        for rx in range(4)
+        for k in range(0, 256, 2)
+    ]
+    np.array(two_lanes, "<i2").tofile("adc_two_lanes.bin")
+    np.array([[*row.real, *row.imag] for row in X], "<i2").tofile("adc_four_lanes.bin")
     X.view(float).astype("<i2").tofile("radar.bin")
 
 
+def write_sigmf(stored, kind, channels):
+    stored.tofile("radar.sigmf-data")
+    header = {"core:datatype": kind, "core:num_channels": channels, "core:version": "1.0.0"}
+    meta = {"global": header, "captures": [{"core:sample_start": 0}], "annotations": []}
+    Path("radar.sigmf-meta").write_text(json.dumps(meta))
+
+
+def write_envi(X, no_data, interleave):
+    """Write the pixels with a bad band, and a last line in which one band has no data."""
+    cube = np.concatenate([X, X[:8]]).reshape(-1, 8, 4)
+    cube[-1, :, 2] = no_data
+    cube = np.insert(cube, 1, no_data, axis=2)
+    cube.transpose({"bil": (0, 2, 1), "bsq": (2, 0, 1)}[interleave]).tofile("scene.img")
+    Path("scene.hdr").write_text(
+        f"ENVI\nsamples = 8\nlines = {len(cube)}\nbands = 5\nheader offset = 0\nbyte order = 0\n"
+        f"data type = {2 if X.dtype.kind == 'i' else 4}\ninterleave = {interleave}\n"
+        f"data ignore value = {no_data}\nbbl = {{1, 0, 1, 1, 1}}\n"
+    )
+
+
+def follow(word):
+    """Return the snapshots from the one recipe that holds a word."""
+    (code,), names = [c for _, c in blocks(ROOT / "docs/files.md") if word in c], {"np": np}
+    exec(code, names)
+    return names["X"]
+
+
 def test_every_file_recipe_gives_the_same_snapshots(rng, tmp_path, monkeypatch):
-    pytest.importorskip("sigmf")
-    expected, names = rng.integers(-99, 99, (5, 6)).astype(float).view(complex), {}
+    pytest.importorskip("sigmf"), pytest.importorskip("spectral")
+    expected, names = rng.integers(-99, 99, (512, 8)).astype(float).view(complex), {}
     monkeypatch.chdir(tmp_path)
     write_files(expected)
     for _, code in blocks(ROOT / "docs/files.md"):
         exec(code, names)
-        assert_array_equal(names.pop("X"), expected, err_msg=code)
+        assert_array_equal(names.pop("X"), expected.real if "envi" in code else expected, code)
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+def test_the_sigmf_recipe(channels, tmp_path, monkeypatch):
+    pytest.importorskip("sigmf")
+    monkeypatch.chdir(tmp_path)
+    stored = np.arange(1.0, 25)
+    for kind, dtype, scale in (
+        ("cf32_le", "<f4", 1),
+        ("ci16_le", "<i2", 2**15),
+        ("cf64_le", "<f8", 1),
+    ):
+        write_sigmf(stored.astype(dtype), kind, channels)
+        expected = stored.view(complex).reshape(-1, channels) / scale
+        assert_array_equal(follow("sigmffile"), expected.astype("c8"), strict=True)
+
+
+@pytest.mark.parametrize("no_data", [-3.4028235e38, np.nan])
+def test_the_envi_recipe_on_floats(no_data, rng, tmp_path, monkeypatch):
+    pytest.importorskip("spectral")
+    monkeypatch.chdir(tmp_path)
+    write_envi(expected := rng.random((16, 4), "f4"), no_data, "bsq")
+    assert_array_equal(follow("envi"), expected)
 
 
 def test_the_main_job(tmp_path, monkeypatch, capsys):
