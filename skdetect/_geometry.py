@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ._numerics import energy
+from ._numerics import energy, orthonormal_rows
 from ._typing import Array
 from ._validation import check_finite, field_of, to_field
 
@@ -12,11 +12,12 @@ _BLOCK_BYTES = 2**20
 
 
 def stream_invariants(
-    X: Array, mean: Array | None, whitener: Array, signal_rank: int
+    X: Array, mean: Array | None, whitener: Array, signal_rank: int, signed: bool = False
 ) -> Iterator[tuple[slice, Array, Array]]:
     """Yield ``(rows, m1, m2)`` for successive rows of ``X``; the next block overwrites them.
 
-    NaN and inf in ``X`` reach the result, so they are looked for there, at no extra pass.
+    NaN and inf in ``X`` reach the result, so they are looked for there, at no extra pass. If
+    ``signed``, ``m1`` has the sign of the last whitened channel.
     """
     field = field_of(whitener)
     n = whitener.shape[1]
@@ -29,6 +30,7 @@ def stream_invariants(
         with np.errstate(over="ignore", invalid="ignore"):
             centred = block if mean is None else block - mean
             parts = np.matmul(centred, whitener, out=white[: len(block)]).view(float)
+            signs = np.sign(parts[:, -1]) if signed else None
             energies = np.matmul(np.square(parts, out=parts), selector, out=sums[: len(block)])
         if not energies.max() < 1e300:
             check_finite(block, first_row=first)
@@ -36,20 +38,26 @@ def stream_invariants(
                 "X is over 1e150 times larger than the secondary data, and its energy overflows. "
                 "Give both in the same unit."
             )
-        yield slice(first, first + len(block)), energies[:, 0], energies[:, 1]
+        m1 = energies[:, 0] if signs is None else signs * energies[:, 0]
+        yield slice(first, first + len(block)), m1, energies[:, 1]
 
 
-def bank_invariants(white: Array, signals: Array) -> tuple[Array, Array]:
-    """Split whitened snapshots ``(..., n)`` by each of a bank of subspaces ``(..., B, r, n)``."""
-    residual = np.broadcast_to(white[..., None, :], signals[..., 0, :].shape)
-    m1 = np.zeros(residual.shape[:-1])
-    done: list[Array] = []
-    for vector in np.moveaxis(signals, -2, 0):  # modified Gram-Schmidt
-        for earlier in done:
-            vector = vector - earlier * np.vecdot(earlier, vector)[..., None]
-        vector = vector / np.sqrt(energy(vector))[..., None]
+def project(X: Array, mean: Array | None, weights: Array) -> Array:
+    """Return ``(X - mean) @ weights``, in blocks."""
+    check_finite(X)
+    size = max(1024, _BLOCK_BYTES // weights[:, 0].nbytes)
+    blocks = (to_field(X[k : k + size], field_of(weights)) for k in range(0, len(X), size))
+    return np.concatenate([(each if mean is None else each - mean) @ weights for each in blocks])
+
+
+def bank_invariants(white: Array, signals: Array, signed: bool = False) -> tuple[Array, Array]:
+    """Split whitened snapshots ``(..., n)`` by each of a bank of subspaces ``(..., B, r, n)``.
+
+    If ``signed``, ``m1`` has the sign of the real amplitude.
+    """
+    residual, m1 = white[..., None, :], np.zeros(())
+    for vector in np.moveaxis(orthonormal_rows(signals), -2, 0):
         amplitude = np.vecdot(vector, residual)
         residual = residual - vector * amplitude[..., None]
-        m1 += np.abs(amplitude) ** 2
-        done.append(vector)
+        m1 = m1 + np.abs(amplitude) * (amplitude if signed else np.abs(amplitude))
     return m1, energy(residual) * (signals.shape[-2] < signals.shape[-1])

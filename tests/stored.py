@@ -32,6 +32,7 @@ def fitted_estimators(with_others):
         "calibrated": skdetect.PfaCalibrated(
             skdetect.GLRT(H, covariance=DiagonalLoading()), 0.2, random_state=0
         ),
+        "replacement": skdetect.AMF(H, J, signal_model="replacement"),
         "invariant": skdetect.MaximalInvariant(H, J),
         "real": skdetect.ComplexToReal(),
         "comparison": skdetect.DetectorComparison(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
+from sklearn.base import clone
 
 from skdetect import GLRT
 from skdetect._validation import FORMAT_VERSION
@@ -63,7 +64,8 @@ def test_every_released_format(name, version):
     record = FORMATS[name][1](FOLDER / f"format_{version}.{name}")
     current = fitted_estimators(with_others=False)[0]
     for key, estimator in record["estimators"].items():
-        assert vars(estimator).keys() == vars(current[key]).keys()
+        assert all(hasattr(estimator, name) for name in vars(current[key]))
+        assert repr(clone(estimator)) == repr(estimator)
         found, stored = outputs(estimator, record["X"]), record["outputs"][key]
         slack = rounding_slack(estimator, record["X"])
         assert (np.abs(found - stored) <= 1e-7 * np.abs(stored) + slack).all(), key

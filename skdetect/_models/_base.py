@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+from scipy.special import digamma
 
 from .._numerics import invert, triangular
 from .._typing import Array
@@ -35,6 +36,7 @@ class CovarianceModel:
     cfar: ClassVar[bool] = True
     scale_free: ClassVar[bool] = False  # true if the estimate has no scale
     sums: ClassVar[bool] = False  # true if it is the plain sum of outer products
+    takes_any_signal: ClassVar[bool] = True
     singular: ClassVar[str] = (
         "The covariance of the secondary data is singular: a channel is dead, duplicated or a "
         "combination of others, or snapshots repeat. Drop such channels, add distinct snapshots, "
@@ -69,6 +71,14 @@ class CovarianceModel:
 
     def null_law(self, recipe: RuleRecipe, sizes: Sizes) -> NullLaw:
         raise NotImplementedError
+
+    def sinr(self, m1: Array, m2: Array, sizes: Sizes) -> Array:
+        """Estimate the SINR, so that it is unbiased in dB for a strong target; it can be negative.
+
+        Given m2, m1 is ``gain * SINR + a * (1 + m2)`` on average, over a gamma variable of shape b.
+        """
+        law = self.law(sizes)
+        return (np.exp(digamma(law.b)) * m1 - law.a * (1 + m2)) / law.gain
 
     def nearest(self, covariance: Array) -> Array:
         """Return the nearest matrix with the structure that the model assumes."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics import split_space
+from .._numerics import split_space, unit_columns
 from .._typing import Array
 from .._validation import field_of
 from ..covariance import DiagonalLoading, Shrinkage
@@ -47,6 +47,8 @@ class Problem:
     sizes: Sizes
     model: CovarianceModel
     bank: Array | None = None  # (members, N, rank): signal subspaces, of which H is the first
+    replaces: bool = False  # true if the signal is H less the training mean
+    signed: bool = False  # true if only a positive amplitude counts
 
     @classmethod
     def build(
@@ -72,9 +74,21 @@ class Problem:
     def with_secondary(self, n_secondary: int) -> "Problem":
         return replace(self, sizes=replace(self.sizes, n_secondary=n_secondary))
 
+    def sinr_db(self, m1: Array, m2: Array) -> Array:
+        """Estimate the output SINR from the invariant."""
+        with np.errstate(divide="ignore"):
+            return 10 * np.log10(np.maximum(self.model.sinr(np.abs(m1), m2, self.sizes), 0))
+
     def whitening(self, gains: Array) -> Whitening:
         """Return how to whiten, with channel ``gains`` where the model is blind to them."""
         column = self.model.gains(gains)[:, None]
         _, signal, rest = split_space(None if self.H is None else self.H * column, self.J * column)
         rotation, centred = np.hstack([rest, signal]).conj() * column, self.sizes.assume_centered
-        return Whitening(rotation, column[:, 0], signal.shape[1], self.model, centred)
+        signals = self.bank
+        if signals is None and self.H is not None and (self.replaces or self.signed):
+            signals = self.H[None]
+        if signals is not None:  # of the data's size, so that whitening cannot overflow
+            scaled = signals if self.replaces else unit_columns(signals * column) / column
+            signals = np.ascontiguousarray(scaled.swapaxes(1, 2))
+        basis = rotation, column[:, 0], signal.shape[1]
+        return Whitening(*basis, self.model, centred, signals, self.replaces, self.signed)

@@ -52,6 +52,10 @@ class Regularised(CovarianceModel):
     def weighted(self, Z: Array, trained: Trained, rotation: Array) -> Array:
         return trained.factor @ hermitian(rotation)
 
+    def sinr(self, m1: Array, m2: Array, sizes: Sizes) -> Array:
+        """With no law to correct it by, take the estimate for the true covariance."""
+        return sizes.dof * m1 / self.law(sizes).mean_loss - sizes.signal_rank
+
     def null_law(self, recipe: RuleRecipe, sizes: Sizes) -> NullLaw:
         return NoNull(recipe)
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import digamma
 from sklearn.exceptions import ConvergenceWarning
 
 from .._numerics import energy, hermitian, invert, triangular
@@ -34,6 +35,12 @@ class Tyler(CovarianceModel):
     def weighted(self, Z: Array, trained: Trained, rotation: Array) -> Array:
         weights = 1 / np.sqrt(energy(Z @ trained.whitener))
         return Z * (weights / np.median(weights))[:, None]
+
+    def sinr(self, m1: Array, m2: Array, sizes: Sizes) -> Array:
+        """With no scale in the estimate, the cell's own residual stands for the noise."""
+        law = self.law(sizes)
+        typical = np.exp(digamma(law.c) - digamma(law.a + law.b))
+        return super().sinr(m1 * typical / np.maximum(m2, 1e-300), typical, sizes)
 
     def null_law(self, recipe: RuleRecipe, sizes: Sizes) -> NullLaw:
         return SimulatedNull(recipe, tyler_table(sizes, _on_noise).copy())

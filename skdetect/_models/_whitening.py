@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._geometry import bank_invariants
 from .._numerics import energy
 from .._typing import Array
 from .._validation import DOUBLE
@@ -19,6 +20,10 @@ class Whitening:
     signal_rank: int
     model: CovarianceModel
     assume_centered: bool
+    # Signal subspaces as rows, (members, rank, N), if the rotation alone does not split the data.
+    signals: Array | None = None
+    replaces: bool = False  # true if the training mean is to be taken from the signals
+    signed: bool = False  # true if m1 is to carry the amplitude's sign
 
     def train(self, Z: Array, precision: float = DOUBLE) -> Trained:
         """Factor the secondary data ``(..., K, N)``."""
@@ -34,11 +39,22 @@ class Whitening:
         """Whiten snapshots ``(..., M, N)``, each batch with its own training set."""
         return (X if trained.mean is None else X - trained.mean) @ trained.whitener
 
+    def whiten_signals(self, trained: Trained) -> Array:
+        """Return the whitened signals of each training set, ``(..., members, rank, n)``."""
+        assert self.signals is not None
+        rows = self.signals.reshape(-1, self.signals.shape[-1])
+        white = self.whiten(trained, rows) if self.replaces else rows @ trained.whitener
+        return white.reshape(*white.shape[:-2], *self.signals.shape[:2], -1)
+
     def invariants(self, trained: Trained, X: Array) -> tuple[Array, Array]:
-        """Return ``m1`` and ``m2`` of snapshots ``(..., M, N)``."""
+        """Return ``m1`` and ``m2`` of snapshots ``(..., M, N)``, as ``(..., M, members)``."""
         white = self.whiten(trained, X)
+        if self.signals is not None:
+            return bank_invariants(
+                white, self.whiten_signals(trained)[..., None, :, :, :], self.signed
+            )
         d = white.shape[-1] - self.signal_rank
-        return energy(white[..., d:]), energy(white[..., :d])
+        return energy(white[..., None, d:]), energy(white[..., None, :d])
 
     def covariance_of(self, Z: Array, trained: Trained) -> Array:
         """Return the model's estimate of ``E[x x^H]`` from one training set."""

@@ -2,7 +2,16 @@
 
 from ._binomial import binomial_interval
 from ._kummer import LogKummer
-from ._linalg import column_gains, energy, hermitian, invert, split_space, triangular, unit_columns
+from ._linalg import (
+    column_gains,
+    energy,
+    hermitian,
+    invert,
+    orthonormal_rows,
+    split_space,
+    triangular,
+    unit_columns,
+)
 from ._quadrature import integrate
 from ._roots import bisect_floats, solve_increasing
 from ._sampling import sobol, weighted_levels, widen
@@ -10,6 +19,7 @@ from ._scale import Scale
 from ._special import (
     log_beta,
     log_prime_density,
+    negative_t_tail,
     noncentral_sf,
     precise_quantile,
     prime_cdf,

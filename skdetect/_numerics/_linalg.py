@@ -24,6 +24,16 @@ def unit_columns(basis: Array) -> Array:
     return scaled / np.maximum(np.linalg.norm(scaled, axis=-2, keepdims=True), 1)
 
 
+def orthonormal_rows(rows: Array) -> Array:
+    """Apply modified Gram-Schmidt to a few rows; one that is zero stays so."""
+    done: list[Array] = []
+    for vector in np.moveaxis(rows, -2, 0):
+        for earlier in done:
+            vector = vector - earlier * np.vecdot(earlier, vector)[..., None]
+        done.append(vector / np.maximum(np.sqrt(energy(vector)), 1e-300)[..., None])
+    return np.stack(done, axis=-2)
+
+
 def column_gains(Z: Array) -> Array:
     """Return the powers of two that bring each column's largest value near 1."""
     return np.ldexp(1.0, -np.frexp(np.abs(Z).max(axis=0))[1].clip(-1000, 1000))

@@ -8,6 +8,7 @@ from scipy import special, stats
 
 from .._typing import Array
 
+_NODES, _WEIGHTS = special.roots_legendre(64)
 _STRIDES = 0.55 * np.arange(-16, 18)
 
 
@@ -48,7 +49,7 @@ def prime_cdf(x: Any, a: Any, b: Any) -> Array:
         return prime_sf(1 / np.asarray(x, float), b, a)
 
 
-def prime_quantile(log_odds: Any, a: float, b: float) -> Array:
+def prime_quantile(log_odds: Any, a: Any, b: Any) -> Array:
     """Return the point where ``log(cdf / sf)`` of BetaPrime(a, b) equals ``log_odds``."""
     upper = np.asarray(log_odds) > 0
     tail = special.expit(-np.abs(log_odds))
@@ -151,3 +152,19 @@ def _strided_mixture(x: Array, a: float, b: float, mean: Array) -> Array:
         total += weight * prime_sf(x, a + count, b)
         mass += weight
     return total / mass
+
+
+def negative_t_tail(x: Array, b: float, mean: Array) -> Array:
+    """Return the part of ``noncentral_sf(x, 1 / 2, b, mean)`` whose normal variable is negative.
+
+    That is the lower tail of a noncentral t. SciPy's gives NaN there, so this integrates over the
+    normal variable's size ``u``, whose density falls from zero at least as fast as a normal one.
+    """
+    x, shift = (each[..., None] for each in np.broadcast_arrays(x, np.sqrt(2 * mean)))
+    # The chi-squared variable is below u**2 / x: a smooth step between these two points.
+    ends = np.sqrt(2 * special.gammaincinv(b, [1e-30, 1 - 1e-15]) * np.minimum(x, 1e200))
+    low, high = np.minimum(ends[..., :1], 12), np.minimum(ends[..., 1:], 12)
+    u = low + (high - low) * (_NODES + 1) / 2
+    step = special.gammainc(b, u**2 / np.maximum(2 * x, 1e-300))
+    area = (np.exp(-((u + shift) ** 2) / 2) * step) @ _WEIGHTS / np.sqrt(8 * np.pi)
+    return area * (high - low)[..., 0] + special.ndtr(-high - shift)[..., 0] * (high[..., 0] < 12)

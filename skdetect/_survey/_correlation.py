@@ -37,7 +37,7 @@ def _correlated_cells(evidence: Evidence) -> Details:
 def _correlated_rows(evidence: Evidence) -> Details:
     sizes, stride, tolerated = evidence.problem.sizes, row_stride(evidence), TOLERATED
     if evidence.trained is not None:  # many rows can afford to count for fewer
-        tolerated = max(tolerated, sizes.n_secondary / (140 * (sizes.n_free + 7)))
+        tolerated = max(tolerated, sizes.n_secondary / 800)
     if stride.largest < 2 or tolerated > LAGS or not evidence.problem.model.cfar:
         return None
     if not (found := measure(evidence, stride, 1)).exceeds(tolerated, STRICT):

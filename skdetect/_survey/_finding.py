@@ -47,7 +47,8 @@ def findings(entry: str, evidence: Evidence) -> dict[Finding, str]:
     return found
 
 
-def survey(entry: str, evidence: Evidence) -> None:
-    """Warn or raise for each finding."""
+def survey(entry: str, evidence: Evidence, by_law: bool = True) -> None:
+    """Warn or raise for each finding; unless ``by_law``, ignore what only breaks the law."""
     for finding, text in findings(entry, evidence).items():
-        warn(text, finding.category)
+        if by_law or finding.category is not CalibrationWarning:
+            warn(text, finding.category)

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from .._numerics import energy, triangular
+from ..exceptions import DataWarning
 from ._evidence import Evidence
 from ._finding import CHANCE, Details, Finding
 from ._whiteness import least_step, row_stride
@@ -48,3 +49,29 @@ def _is_slow_noise(evidence: Evidence) -> bool:
     strides = evidence.strides or (row_stride(evidence),)
     steps = [least_step(evidence, each._replace(largest=each.largest // 2)) for each in strides]
     return None not in steps and steps != [1] * len(steps)
+
+
+@Finding(
+    "raw spectrum",
+    "The signal looks like a raw spectrum: it lies near the data's mean, which is taken from the "
+    "data but not from the signal, so even a pure target may be missed.",
+    "If a target replaces the background, as a material does, use signal_model='replacement'.",
+    category=DataWarning,
+)
+def _raw_spectrum(evidence: Evidence) -> Details:
+    problem, mean = evidence.problem, evidence.centre
+    if mean is None or problem.H is None or problem.replaces or evidence.field == "complex":
+        return None
+    spectra = problem.H.T if problem.bank is None else problem.bank[:, :, 0]
+    if len(mean) < 3 or (mean < 0).any() or not np.ptp(spectra, axis=1).any():
+        return None
+    scale = np.abs(mean).max() or 1.0
+    near = energy((spectra - mean) / scale) < 0.5 * energy(spectra / scale)
+    if not (near := near & (spectra >= 0).all(axis=1)).any():
+        return None
+    # Whitened, a spectrum is nearer to the data than to zero; a difference of two is not.
+    apart, whole = (
+        energy(each @ evidence.whitener) for each in (spectra[near] - mean, spectra[near])
+    )
+    noise = np.median(energy((evidence.few - mean) @ evidence.whitener)) / problem.sizes.n_free
+    return {} if (whole - apart > 4 * noise).any() else None

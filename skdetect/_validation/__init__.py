@@ -12,6 +12,7 @@ from ._fields import (
     to_field,
     to_own_field,
 )
+from ._layout import Layout, lay_out, layout_of
 from ._limits import (
     CUBE_SLIP,
     MAX_SPLITS,
@@ -33,5 +34,5 @@ from ._parameters import (
     power_ratio,
     swerling_shape,
 )
-from ._state import FORMAT_VERSION, Estimator
+from ._state import FORMAT_VERSION, Estimator, check_channel_order
 from ._subspaces import check_bank, check_covariance, check_subspaces, covariance_gains

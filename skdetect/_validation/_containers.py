@@ -154,7 +154,8 @@ def _from_narwhals(X: Any) -> Data:
         (each.cast(nw.Float64) if each.dtype == nw.Decimal else each).to_numpy() for each in columns
     ]
     if any(each.dtype.kind not in "biufc" for each in arrays) and is_table:
-        arrays = [each.astype(object) for each in arrays]
+        # As objects, times would turn into integers.
+        arrays = [(a.astype(str) if a.dtype.kind in "mM" else a).astype(object) for a in arrays]
     table = np.array(arrays).T if arrays else np.empty((0, 0))
     return Data(
         table if is_table else arrays[0],

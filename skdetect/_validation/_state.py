@@ -1,5 +1,6 @@
 """Fitted state: set all at once, and stamped with the version of its layout."""
 
+from inspect import signature
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -12,7 +13,7 @@ from ._alignment import label_keys, warn_by_position
 from ._containers import Data
 from ._numbers import read_snapshots
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Estimator(BaseEstimator):
@@ -94,7 +95,22 @@ class Estimator(BaseEstimator):
                 f"This {type(self).__name__} was stored in format {version}, and this skdetect "
                 f"reads up to format {FORMAT_VERSION}. Upgrade skdetect."
             )
+        if version < FORMAT_VERSION:
+            self._migrate(state, version)
+            # A parameter that is newer than the format has a default that changes nothing.
+            parameters = signature(type(self)).parameters.items()
+            state = {name: p.default for name, p in parameters if p.default is not p.empty} | state
         super().__setstate__(state)
+
+    @staticmethod
+    def _migrate(state: dict[str, Any], version: int) -> None:
+        """Bring the fitted state of an earlier format up to date, in place."""
+
+
+def check_channel_order(estimator: Any, data: Data) -> None:
+    """Check the data's labels against those that one of our estimators was fitted on."""
+    if isinstance(estimator, Estimator):
+        estimator._check_channel_order(data)
 
 
 def _features(data: Data, named: bool) -> Any:

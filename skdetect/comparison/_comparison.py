@@ -18,6 +18,7 @@ from .._validation import (
     MAX_TRIALS,
     ROWS_SLIP,
     Channels,
+    Layout,
     as_generator,
     check_cos2,
     check_count,
@@ -27,6 +28,7 @@ from .._validation import (
     check_probability,
     check_reals,
     check_width,
+    layout_of,
     read_snapshots,
     swerling_shape,
     to_own_field,
@@ -37,7 +39,6 @@ from ..datasets import Scenario
 from ..exceptions import DataWarning
 from ._curves import Request, check_rows, curve_table
 from ._labelled import roc_table, summary_row
-from ._layout import Layout, layout_of
 from ._members import Member, fit_member
 from ._named import NamedDetectors
 from ._planning import plan, warn_of_replaced_thresholds

@@ -11,13 +11,12 @@ from sklearn.pipeline import Pipeline
 
 from .._models import Problem
 from .._typing import Array
-from .._validation import Data, Estimator
+from .._validation import Data, Layout, check_channel_order
 from .._warn import warn
 from ..detectors import BaseDetector, Blueprint
 from ..exceptions import DataWarning
 from ..learning import PfaCalibrated, copy_to_train, final_estimator, layers
 from ..theory import NullLaw
-from ._layout import Layout
 
 
 def fit_member(
@@ -40,8 +39,7 @@ def fit_member(
             )
         estimator = PfaCalibrated(estimator)
     if isinstance(estimator, FrozenEstimator):
-        if isinstance(estimator.estimator, Estimator):
-            estimator.estimator._check_channel_order(data)
+        check_channel_order(estimator.estimator, data)
         return estimator.estimator
     owner = estimator
     while isinstance(owner, Pipeline):

@@ -12,10 +12,9 @@ from sklearn import config_context, get_config
 from .._models import Whitening
 from .._optional import with_progress
 from .._typing import Array
-from .._validation import power_ratio
+from .._validation import Layout, lay_out, power_ratio
 from ..datasets import Scenario
 from ..learning import target_score
-from ._layout import Layout, lay_out
 
 _BATCH_VALUES = 2**19  # samples in one batch: 8 MB, complex
 _TASK_BATCHES = 64  # batches for each worker in one call of joblib
@@ -49,7 +48,7 @@ class Rig:
         )
 
         def score(X: Array, sinr: float) -> list[Array]:
-            m1, m2 = (m[:, 0] for m in whitening.invariants(trained, X[:, None]))
+            m1, m2 = (m[:, 0, 0] for m in whitening.invariants(trained, X[:, None]))
             if np.isnan(m1).any():
                 raise ValueError(
                     "A simulated training set is numerically singular. Lower the scenario's "

@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.utils import ClassifierTags, Tags
 
 from .._geometry import stream_invariants
-from .._models import Problem
+from .._models import Problem, resolve_model
 from .._numerics import column_gains
 from .._survey import Evidence, survey
 from .._typing import Array
@@ -19,6 +19,7 @@ from .._validation import (
     Estimator,
     check_finite,
     check_labels,
+    check_option,
     check_subspaces,
     check_width,
     field_of,
@@ -28,6 +29,11 @@ from .._validation import (
 )
 
 _SUBSPACES = "signal_subspace", "interference_subspace"
+_SIGNAL_MODELS, _ALTERNATIVES = ("additive", "replacement"), ("two-sided", "greater")
+NO_SIGN = (
+    "alternative='greater' needs real data and a signal_subspace of rank one, whose amplitude has "
+    "a sign. Use alternative='two-sided'."
+)
 
 
 class AdaptiveEstimator(Estimator):
@@ -41,6 +47,8 @@ class AdaptiveEstimator(Estimator):
     field: str
     assume_centered: bool
     covariance: Any
+    signal_model: str = "additive"
+    alternative: str = "two-sided"
 
     signal_subspace_: Array | None
     interference_subspace_: Array
@@ -50,6 +58,9 @@ class AdaptiveEstimator(Estimator):
     location_: Array | None
     whitener_: Array
     covariance_: Array
+    _model_name: str
+    _replaces: bool
+    _signed: bool
     _replaced: list[str]
 
     def __sklearn_tags__(self) -> Tags:
@@ -71,6 +82,32 @@ class AdaptiveEstimator(Estimator):
         """Return the subspaces of the last fit, but for any that has been set since."""
         stale = getattr(self, "_replaced", ()) if hasattr(self, "whitener_") else _SUBSPACES
         return [getattr(self, name if name in stale else f"{name}_") for name in _SUBSPACES]
+
+    @staticmethod
+    def _migrate(state: dict[str, Any], version: int) -> None:
+        if version < 2 and "whitener_" in state:
+            name = _model_name(state.get("covariance", "sample"))
+            state |= {"_model_name": name, "_replaces": False, "_signed": False}
+
+    def _options(self) -> tuple[bool, bool, bool]:
+        """Tell whether the mean is zero, the target replaces it, and the amplitude is positive."""
+        replaces = check_option(self.signal_model, "signal_model", _SIGNAL_MODELS) == "replacement"
+        signed = check_option(self.alternative, "alternative", _ALTERNATIVES) == "greater"
+        centred = check_option(self.assume_centered, "assume_centered", (True, False))
+        return centred and not replaces, replaces, signed
+
+    def _pose(self, H: Array | None, J: Array, n_secondary: int) -> Problem:
+        """Return the problem that the parameters pose for checked subspaces."""
+        centred, replaces, signed = self._options()
+        if replaces and (H is None or not resolve_model(self.covariance).takes_any_signal):
+            raise ValueError(
+                "signal_model='replacement' needs the target's spectrum as signal_subspace, and "
+                "leaves it with no symmetry for covariance='persymmetric' to use."
+            )
+        if signed and (H is None or H.shape[1] > 1 or J.dtype.kind == "c"):
+            raise ValueError(NO_SIGN)
+        problem = Problem.build(H, J, n_secondary, self.covariance, centred)
+        return replace(problem, replaces=replaces, signed=signed)
 
     def _learn(self, data: Data, y: Any, H: Any, J: Any) -> tuple[Problem, Array, dict[str, Any]]:
         """Return the problem, the classes and the fitted geometry, and set nothing."""
@@ -94,13 +131,23 @@ class AdaptiveEstimator(Estimator):
             field,
             gains,
         )
-        problem = Problem.build(H, J, len(Z), self.covariance, self.assume_centered)
+        problem = self._pose(H, J, len(Z))
         problem.model.check_enough(problem.sizes, ROWS_SLIP)
         check_width(Z.shape[1], ROWS_SLIP, len(Z))
-        whitening = problem.whitening(gains)
+        signal = H
+        if H is not None and problem.replaces:
+            signal = check_subspaces(
+                H - Z.mean(axis=0)[:, None], J, Channels(len(J)), field, gains
+            )[0]
+        whitening = replace(problem, H=signal).whitening(gains)
         trained = whitening.train(Z, data.precision)
+        if signal is not None and problem.signed:
+            trained.whitener[:, -1] *= np.sign(signal[:, 0] @ trained.whitener[:, -1])
         survey("fit", Evidence(data, field).given(problem, trained=trained))
         state = {
+            "_model_name": _model_name(self.covariance),
+            "_replaces": problem.replaces,
+            "_signed": problem.signed,
             "signal_subspace_": H,
             "interference_subspace_": J,
             "signal_rank_": whitening.signal_rank,
@@ -112,6 +159,21 @@ class AdaptiveEstimator(Estimator):
         }
         return problem, classes, state
 
+    def _fitted_problem(self) -> Problem:
+        """Return the problem of the fit, with the signal that a target adds there."""
+        H, mean = self.signal_subspace_, self.location_
+        if self._replaces and H is not None and mean is not None:
+            H = H - mean[:, None]
+        fields = self.interference_subspace_, self.n_secondary_, self._model_name, mean is None
+        return replace(Problem.build(H, *fields), signed=self._signed)
+
     def _stream(self, data: Data) -> Iterator[tuple[slice, Array, Array]]:
         survey("score", Evidence(data, field_of(data.values)))
-        return stream_invariants(data.values, self.location_, self.whitener_, self.signal_rank_)
+        return stream_invariants(
+            data.values, self.location_, self.whitener_, self.signal_rank_, self._signed
+        )
+
+
+def _model_name(covariance: Any) -> str:
+    """Name a covariance model for the stored state; an estimator's laws are those of "loaded"."""
+    return covariance if isinstance(covariance, str) else "loaded"

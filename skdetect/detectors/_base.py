@@ -9,11 +9,21 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._geometry import project
 from .._models import CovarianceModel, resolve_model
 from .._typing import Array
 from .._validation import check_number, check_option, check_probability, read_snapshots, unpack
-from ..theory import InvariantLaw, NullLaw, OperatingPoint, Performance, Rule, RuleRecipe, Sizes
-from ._adaptive import AdaptiveEstimator
+from ..theory import (
+    InvariantLaw,
+    NullLaw,
+    OneSidedNull,
+    OperatingPoint,
+    Performance,
+    Rule,
+    RuleRecipe,
+    Sizes,
+)
+from ._adaptive import NO_SIGN, AdaptiveEstimator
 from ._sizing import least_secondary
 
 
@@ -45,6 +55,8 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
         assume_centered: bool = True,
         covariance: Any = "sample",
         response: str = "statistic",
+        signal_model: str = "additive",
+        alternative: str = "two-sided",
     ) -> None:
         self.signal_subspace = signal_subspace
         self.interference_subspace = interference_subspace
@@ -54,6 +66,8 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
         self.assume_centered = assume_centered
         self.covariance = covariance
         self.response = response
+        self.signal_model = signal_model
+        self.alternative = alternative
 
     @staticmethod
     def _rule(law: InvariantLaw, *arguments: Any) -> Rule:
@@ -138,6 +152,31 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
         """Return, for each row of ``X``, the Pfa of a threshold set at its statistic."""
         return self._fitted_point().null.p_value(self.statistic(X))
 
+    def amplitude(self, X: ArrayLike) -> Array:
+        """Return the signal's coordinates in ``signal_subspace``, shape (n_samples, rank).
+
+        They are the generalised least-squares fit, with the interference's amplitudes free. Under
+        ``signal_model="replacement"`` they are the share of the pixel that the material fills.
+        """
+        data, problem = self._read_test_data(X), self._fitted_problem()
+        if problem.H is None and problem.J.size:
+            raise ValueError("An amplitude needs a basis. Give the detector a signal_subspace.")
+        basis = np.eye(len(problem.J)) if problem.H is None else problem.H
+        inside = self.whitener_[:, -self.signal_rank_ :]
+        weights = np.linalg.solve((basis.T @ inside).T, inside.T).T
+        return project(data.values, self.location_, weights)
+
+    def estimate_sinr(self, X: ArrayLike) -> Array:
+        """Return the output SINR of each row of ``X`` in dB, corrected for K and for the noise.
+
+        It is ``-inf`` where the noise alone explains the row.
+        """
+        data, problem = self._read_test_data(X), self._fitted_problem()
+        sinr = np.empty(len(data.values))
+        for rows, m1, m2 in self._stream(data):
+            sinr[rows] = problem.sinr_db(m1, m2)
+        return sinr
+
     @property
     def performance_(self) -> Performance:
         """The :class:`~skdetect.theory.Performance` at the fitted sizes."""
@@ -214,11 +253,16 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
         return tags
 
     def _sizes(self, N: int, K: int, r: int | None, t: int | None) -> Sizes:
-        field = getattr(self, "field_", "complex") if self.field == "auto" else self.field
+        centred, _, signed = self._options()
+        usual = getattr(self, "field_", "real" if signed else "complex")
+        field = usual if self.field == "auto" else self.field
         H, J = self._subspaces()
         r = _rank(H, N, "signal") if r is None else r
         t = (_rank(J, N, "interference") or 0) if t is None else t
-        return Sizes.checked(N, K, r, t, field, self.assume_centered)
+        sizes = Sizes.checked(N, K, r, t, field, centred)
+        if signed and (sizes.signal_rank, field) != (1, "real"):
+            raise ValueError(NO_SIGN)
+        return sizes
 
     def _check_operating_point(self) -> tuple[float, float | None]:
         check_option(self.response, "response", ("statistic", "margin"))
@@ -237,7 +281,8 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
                 "ACE(covariance='tyler')."
             )
         law = model.law(sizes)
-        return self._null(self._recipe(law, self._arguments(law)), sizes, model)
+        null = self._null(self._recipe(law, self._arguments(law)), sizes, model)
+        return OneSidedNull(null) if self._options()[2] else null
 
     def _point_for(self, sizes: Sizes, model: CovarianceModel) -> OperatingPoint:
         return self._null_for(sizes, model).at(*self._check_operating_point())
@@ -247,7 +292,12 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
         recipe = self._recipe(InvariantLaw(*self._law_fields), self._rule_arguments)
         null = NullLaw.restore(self._null_law, recipe, self._null_table)
         rate = self.pfa_, self.pfa_std_error_
-        return OperatingPoint(null, self.threshold_, *rate, self.threshold_method_)
+        return OperatingPoint(
+            OneSidedNull(null) if self._signed else null,
+            self.threshold_,
+            *rate,
+            self.threshold_method_,
+        )
 
 
 def _rank(basis: Any, n_channels: int, kind: str) -> int | None:

@@ -1,11 +1,13 @@
 """The one interface through which other packages use a detector."""
 
+from dataclasses import replace
 from typing import Any
 
-from .._models import Problem
+from .._models import Problem, resolve_model
 from .._typing import Array
 from .._validation import Channels, Data, check_bank, check_subspaces, read_snapshots
 from ..theory import NullLaw, OperatingPoint
+from ._adaptive import AdaptiveEstimator
 from ._base import BaseDetector
 
 
@@ -19,6 +21,11 @@ class Blueprint:
                 "other estimators, use PfaCalibrated and skdetect.metrics.measured_pfa."
             )
         self.detector, self.scale_invariant = detector, detector._scale_invariant
+
+    @staticmethod
+    def subspaces_of(estimator: AdaptiveEstimator) -> list[Any]:
+        """Return the H and J of a detector or transformer: its fit's, or any set since."""
+        return estimator._subspaces()
 
     def read_snapshots(self, X: Any) -> Data:
         """Open rows of data, which must match those of any earlier fit."""
@@ -34,13 +41,7 @@ class Blueprint:
         H, J = detector._subspaces()
         H, J = check_subspaces(H if bank is None else None, J, channels, field, gains)
         members = None if bank is None else check_bank(bank, J, channels, field, gains)
-        problem = Problem.build(
-            H if members is None else members[0],
-            J,
-            K,
-            detector.covariance,
-            detector.assume_centered,
-        )
+        problem = detector._pose(H if members is None else members[0], J, K)
         return problem if members is None else problem.with_bank(members)
 
     def null_law(self, problem: Problem) -> NullLaw:
@@ -51,6 +52,7 @@ class Blueprint:
 
     def as_fitted(self) -> tuple[Problem, OperatingPoint]:
         """Return the problem and the threshold of the detector's own fit."""
-        d, point = self.detector, self.detector._fitted_point()
-        subspaces = d.signal_subspace_, d.interference_subspace_
-        return Problem.build(*subspaces, d.n_secondary_, d.covariance, d.location_ is None), point
+        point, problem = self.detector._fitted_point(), self.detector._fitted_problem()
+        if not problem.model.cfar:  # training anew takes the estimator itself
+            problem = replace(problem, model=resolve_model(self.detector.covariance))
+        return problem, point

@@ -48,6 +48,8 @@ class InvariantDetector(BaseDetector):
         assume_centered: bool = True,
         covariance: Any = "sample",
         response: str = "statistic",
+        signal_model: str = "additive",
+        alternative: str = "two-sided",
     ) -> None:
         super().__init__(
             signal_subspace,
@@ -58,6 +60,8 @@ class InvariantDetector(BaseDetector):
             assume_centered=assume_centered,
             covariance=covariance,
             response=response,
+            signal_model=signal_model,
+            alternative=alternative,
         )
         self.func = func
 

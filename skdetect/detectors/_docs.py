@@ -35,6 +35,15 @@ response : {"statistic", "margin"}, default="statistic"
     What ``decision_function`` returns. The margin, ``log(log p / log pfa)``, is zero at the
     threshold and keeps its scale when K changes, as threshold tuners and stackers need."""
 
+_SIGNAL = """\
+signal_model : {"additive", "replacement"}, default="additive"
+    Whether a target adds ``signal_subspace`` to the background, or replaces the background with
+    it, as a material does with its spectrum. The signal is then the spectrum less the training
+    mean, which is estimated whatever ``assume_centered`` is.
+alternative : {"two-sided", "greater"}, default="two-sided"
+    "greater" counts only a positive amplitude, for real data and rank one. A negative one gets
+    the statistic mirrored in its lower bound, which for most detectors is its negative."""
+
 _GEOMETRY = """\
 signal_subspace_, interference_subspace_ : ndarray of shape (n_channels, rank)
     The subspaces in use. The first is None for the whole space; the second may have no columns.
@@ -65,8 +74,9 @@ _SECTIONS = {
     "data": _DATA,
     "covariance": _COVARIANCE,
     "response": _RESPONSE,
+    "signal": _SIGNAL,
     "geometry": _GEOMETRY,
-    "parameters": "\n".join([_SUBSPACES, _OPERATING_POINT, _DATA, _COVARIANCE, _RESPONSE]),
+    "parameters": "\n".join([_SUBSPACES, _OPERATING_POINT, _DATA, _COVARIANCE, _RESPONSE, _SIGNAL]),
     "attributes": "\n".join([_DECISION, _GEOMETRY]),
 }
 

@@ -156,6 +156,7 @@ class MPID(BaseDetector):
     {data}
     {covariance}
     {response}
+    {signal}
 
     Attributes
     ----------
@@ -179,6 +180,8 @@ class MPID(BaseDetector):
         assume_centered: bool = True,
         covariance: Any = "sample",
         response: str = "statistic",
+        signal_model: str = "additive",
+        alternative: str = "two-sided",
     ) -> None:
         super().__init__(
             signal_subspace,
@@ -189,6 +192,8 @@ class MPID(BaseDetector):
             assume_centered=assume_centered,
             covariance=covariance,
             response=response,
+            signal_model=signal_model,
+            alternative=alternative,
         )
         self.sinr_db = sinr_db
 

@@ -159,6 +159,7 @@ class Kalson(BaseDetector):
     {data}
     {covariance}
     {response}
+    {signal}
 
     Attributes
     ----------
@@ -182,6 +183,8 @@ class Kalson(BaseDetector):
         assume_centered: bool = True,
         covariance: Any = "sample",
         response: str = "statistic",
+        signal_model: str = "additive",
+        alternative: str = "two-sided",
     ) -> None:
         super().__init__(
             signal_subspace,
@@ -192,6 +195,8 @@ class Kalson(BaseDetector):
             assume_centered=assume_centered,
             covariance=covariance,
             response=response,
+            signal_model=signal_model,
+            alternative=alternative,
         )
         self.epsilon = epsilon
 

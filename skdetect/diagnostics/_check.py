@@ -204,7 +204,7 @@ def _score(whitening: Whitening, rule: Rule, data: Data, rows: Array, K: int, fi
             f"Some sets of {K} rows have a singular covariance. Drop zero, no-data and repeated "
             "rows, or raise n_secondary."
         )
-    return rule.statistic(m1, m2)
+    return rule.statistic(m1[..., 0], m2[..., 0])
 
 
 def _rates(

@@ -19,6 +19,7 @@ from .._validation import (
     Estimator,
     as_generator,
     check_count,
+    check_finite,
     check_labels,
     check_option,
     check_probability,
@@ -156,6 +157,8 @@ class PfaCalibrated(ClassifierMixin, MetaEstimatorMixin, Estimator):
         pfa = check_probability(self.pfa, "pfa")
         sure = None if self.confidence is None else check_probability(self.confidence, "confidence")
         data = read_snapshots(X)
+        if isinstance(self.estimator, BaseDetector):  # it would name a row of its own part
+            check_finite(data.values)
         classes, is_target = check_labels(y, data)
         null = np.flatnonzero(~is_target)
         frozen = isinstance(self.estimator, FrozenEstimator)

@@ -8,6 +8,7 @@ from sklearn.base import clone
 
 from .._validation import Data, Estimator, unpack
 from .._warn import warn
+from ..detectors import Blueprint
 from ..exceptions import DataWarning
 
 SUBSPACES = "signal_subspace", "interference_subspace"
@@ -20,7 +21,7 @@ def copy_to_train(template: Any, data: Data, given: Collection[str]) -> Any:
     for fitted, fresh in _fitted_detectors(template, copy):
         width = getattr(template, "n_features_in_", fitted.n_features_in_)
         order = getattr(fitted, "_channel_order", None)
-        for name, basis in zip(SUBSPACES, fitted._subspaces(), strict=True):
+        for name, basis in zip(SUBSPACES, Blueprint.subspaces_of(fitted), strict=True):
             own = getattr(fitted, name)
             if name in given or basis is own or not basis.size:
                 continue

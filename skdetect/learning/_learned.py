@@ -51,6 +51,7 @@ class LearnedDetector(BaseDetector):
     {operating_point}
     {data}
     {response}
+    {signal}
     random_state : int, Generator or RandomState, optional
         The seed of the draws, and of the classifier if it has none.
 
@@ -83,6 +84,8 @@ class LearnedDetector(BaseDetector):
         field: str = "auto",
         assume_centered: bool = True,
         response: str = "statistic",
+        signal_model: str = "additive",
+        alternative: str = "two-sided",
         random_state: Seed = None,
     ) -> None:
         self.classifier = classifier
@@ -95,6 +98,8 @@ class LearnedDetector(BaseDetector):
         self.field = field
         self.assume_centered = assume_centered
         self.response = response
+        self.signal_model = signal_model
+        self.alternative = alternative
         self.random_state = random_state
 
     @property

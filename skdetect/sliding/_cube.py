@@ -9,17 +9,19 @@ import numpy as np
 
 from .._survey import Evidence, survey
 from .._typing import Array
-from .._validation import Data, check_memory, has_imaginary_part
+from .._validation import Data, check_memory, has_imaginary_part, unpack
 from .._warn import warn
 from ..exceptions import DataWarning
 from ._plan import ScanPlan
-from ._run import run
+from ._run import Run
 from ._window import Span, strides_of
+
+_BOX_VALUES = 2**21
 
 
 @dataclass(frozen=True)
 class Maps:
-    """The statistic of every cell, with a last axis for the members of the bank."""
+    """The results of every cell, along a last axis."""
 
     values: Any
 
@@ -35,12 +37,22 @@ class Maps:
         return self
 
 
+@dataclass(frozen=True)
+class Block:
+    """A run on part of an array: ``core`` is its own cells, and ``origin`` where it starts."""
+
+    run: Run
+    scores: Array
+    core: tuple[slice, ...]
+    origin: Array
+
+
 class Cube:
     """Snapshots along the last axis, with NaN for masked values."""
 
-    def __init__(self, data: Data) -> None:
+    def __init__(self, data: Data, excluded: Any = None) -> None:
         self.data, self.shape = replace(data, values=data.filled(), mask=None), data.values.shape
-        self._evidence: Evidence | None = None
+        self.excluded, self._evidence = excluded, dict[str, Evidence]()
 
     def check_room(self, members: int) -> None:
         """Raise if the maps cannot fit in memory."""
@@ -54,37 +66,77 @@ class Cube:
     def is_complex(self) -> bool:
         return has_imaginary_part(self.data.values)
 
-    def evidence(self, field: str, spans: tuple[Span, ...], needed: bool) -> Evidence | None:
-        """Return a sample of the data, or None if that is costly and it is not ``needed``."""
-        self._evidence = self._evidence or Evidence(self.data, field)
-        return self._evidence
+    def box(self, spans: tuple[Span, ...]) -> "Cube":
+        """Return a box from the middle, in memory, which is long on the window's axes."""
+        X, axes = self.data.values, [span.axis for span in spans]
+        least = {span.axis: span.step * span.width for span in spans}
+        room, box = max(_BOX_VALUES // X.shape[-1], 2**12), [slice(None)] * (X.ndim - 1)
+        order = [
+            *sorted(axes, key=X.shape.__getitem__),
+            *sorted(set(range(X.ndim - 1)) - set(axes))[::-1],
+        ]
+        for done, axis in enumerate(order):
+            share = int(room ** (1 / max(len(axes) - done, 1)))
+            size = min(X.shape[axis], max(share, least.get(axis, 1)))
+            box[axis] = slice((X.shape[axis] - size) // 2, (X.shape[axis] + size) // 2)
+            room //= size
+        return Cube(replace(unpack(X[tuple(box)]), single=self.data.single))
+
+    def evidence(self, field: str, spans: tuple[Span, ...], needed: bool = True) -> Any:
+        """Return the data to survey, or None if that is costly and it is not ``needed``."""
+        return self._evidence.setdefault(field, Evidence(self.data, field))
 
     def inspect(self, plan: ScanPlan) -> Evidence:
         """Survey the data."""
-        evidence = self.evidence(plan.problem.sizes.field, plan.spans, needed=True)
-        assert evidence is not None
+        evidence = self.evidence(plan.problem.sizes.field, plan.spans)
         evidence = evidence.given(plan.problem, strides_of(plan.spans, self.shape))
-        survey("scan", evidence)
+        survey("scan", evidence, by_law=plan.point.by_law)
         return evidence
 
-    def run(self, plan: ScanPlan, n_jobs: int | None, progress: bool) -> Maps:
-        statistic = run(plan, self.inspect(plan), n_jobs, progress)
-        warn_if_missing(count_missing(statistic), statistic.shape)
-        return Maps(statistic)
+    def scan(self, plan: ScanPlan, n_jobs: int | None, progress: bool = False) -> Maps:
+        return Maps(self.collect(plan, lambda block: block.scores, n_jobs, progress)[0])
+
+    def collect(
+        self,
+        plan: ScanPlan,
+        task: Callable[[Block], Any],
+        n_jobs: int | None,
+        progress: bool = False,
+    ) -> list[Any]:
+        """Scan the data, and return what ``task`` makes of each block."""
+        run, ndim = Run(plan, self.inspect(plan), self.excluded), len(self.shape) - 1
+        block = Block(run, run.scores(n_jobs, progress), (slice(None),) * ndim, np.zeros(ndim, int))
+        warn_if_lost(plan, count_lost(block), self.shape)
+        return [task(block)]
 
 
-def count_missing(statistic: Array) -> int:
+def count_missing(scores: Array) -> int:
     """Count the cells with no result, in bounded memory."""
-    if not np.isnan((first := statistic[..., 0]).max(initial=0)):
+    if not np.isnan((first := scores[..., 0]).max(initial=0)):
         return 0
     return sum(np.isnan(first.flat[k : k + 2**20]).sum() for k in range(0, first.size, 2**20))
 
 
-def warn_if_missing(missing: int, shape: tuple[int, ...]) -> None:
-    if missing:
+def count_lost(block: Block) -> int:
+    """Count the cells with no result; where windows are mended, only the sound ones."""
+    missing = count_missing(block.scores[block.core])
+    return (
+        missing - np.sum(~block.run.sound[block.core])
+        if missing and block.run.plan.mends
+        else missing
+    )
+
+
+def warn_if_lost(plan: ScanPlan, lost: int, shape: tuple[int, ...]) -> None:
+    cause = (
+        "too few usable cells lie near them"
+        if plan.mends
+        else "they depend on a snapshot that is NaN, inf, masked or blanked (which SlidingDetector "
+        "trains around)"
+    )
+    if lost:
         warn(
-            f"{missing} of {np.prod(shape[:-1])} cells have no result and give no detection: they "
-            "depend on a snapshot that is NaN, inf, masked or blanked, or their training cells "
-            "are singular.",
+            f"{lost} of {prod(shape[:-1])} cells have no result and give no detection: {cause}, or "
+            "their training cells are singular.",
             DataWarning,
         )

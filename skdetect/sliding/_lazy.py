@@ -8,56 +8,43 @@ from typing import Any
 
 import numpy as np
 
+from .._optional import require
 from .._survey import Evidence
 from .._typing import Array
 from .._validation import check_memory, unpack
-from ._cube import Cube, Maps, count_missing, warn_if_missing
+from ._censor import patch_length
+from ._cube import Block, Cube, Maps, count_lost, count_missing, warn_if_lost
+from ._nearest import widened
 from ._plan import ScanPlan
-from ._run import run
+from ._run import Run
 from ._window import Span
-
-_SAMPLE_VALUES = 2**21
 
 
 @dataclass(frozen=True)
 class LazyMaps(Maps):
     """Maps whose computing first makes the survey that the scan put off."""
 
-    inspect: Callable[[], Any]
+    cube: Cube
+    plan: ScanPlan
 
     def apply(self, func: Callable[[Array], Array]) -> Any:
         return self.values.map_blocks(func, dtype=float)
 
     def each_block(self, func: Callable[[Array, Array], Any]) -> list[Any]:
-        self.inspect()
-        starts = [np.cumsum((0, *sizes)) for sizes in self.values.chunks]
-        ones = tuple((1,) * len(sizes) for sizes in self.values.chunks)
-        meta = np.empty((0,) * len(ones), object)
-        boxed = self.values.map_blocks(
-            _boxed, task=partial(_on_block, func, starts), chunks=ones, meta=meta
-        )
-        found, missing = zip(*boxed.compute().flat, strict=True)
-        warn_if_missing(sum(missing), self.values.shape)
-        return list(found)
+        return self.cube.collect(self.plan, partial(_on_scores, func), None)
 
     def compute(self, **kwargs: Any) -> Maps:
         check_memory(self.values.nbytes, "The result", "Use to_frame(), or store it by chunks.")
-        self.inspect()
+        self.cube.inspect(self.plan)
         values = self.values.compute(**kwargs)
-        warn_if_missing(count_missing(values), values.shape)
+        warn_if_lost(self.plan, 0 if self.plan.mends else count_missing(values), values.shape)
         return Maps(values)
 
 
-def _on_block(func: Callable[..., Any], starts: list[Array], block: Array, index: Any) -> Any:
-    origin = np.array([each[k] for each, k in zip(starts, index, strict=True)])
-    return func(block, origin), count_missing(block)
-
-
-def _boxed(block: Array, task: Callable[..., Any], block_id: Any = None) -> Array:
-    """Return any result as the one element of an array, which Dask can collect."""
-    box = np.empty((1,) * block.ndim, object)
-    box[(0,) * block.ndim] = task(block, block_id)
-    return box
+def _on_scores(func: Callable[[Array, Array], Any], block: Block) -> Any:
+    return func(
+        block.scores[block.core], np.append(block.origin + [s.start for s in block.core], 0)
+    )
 
 
 class LazyCube(Cube):
@@ -71,69 +58,135 @@ class LazyCube(Cube):
     def is_complex(self) -> bool:
         return self.data.values.dtype.kind == "c"
 
-    def evidence(self, field: str, spans: tuple[Span, ...], needed: bool) -> Evidence | None:
-        return Evidence(Cube(unpack(_box(self.data.values, spans))).data, field) if needed else None
+    def evidence(self, field: str, spans: tuple[Span, ...], needed: bool = True) -> Any:
+        return self.box(spans).evidence(field, spans) if needed else None
 
-    def run(self, plan: ScanPlan, n_jobs: int | None, progress: bool) -> Maps:
-        return LazyMaps(_overlapped(plan, self.data.values), partial(self.inspect, plan))
+    def scan(self, plan: ScanPlan, n_jobs: int | None, progress: bool = False) -> Maps:
+        blocks = _Blocks.of(plan, self.data.values, self.excluded)
+        chunks = (*blocks.X.chunks[:-1], (plan.width,))
+        return LazyMaps(blocks.map(_core_scores, chunks, float), self, plan)
+
+    def collect(
+        self,
+        plan: ScanPlan,
+        task: Callable[[Block], Any],
+        n_jobs: int | None,
+        progress: bool = False,
+    ) -> list[Any]:
+        self.inspect(plan)
+        blocks = _Blocks.of(plan, self.data.values, self.excluded)
+        ones = tuple((1,) * len(sizes) for sizes in blocks.X.chunks)
+        found, lost = zip(
+            *blocks.map(partial(_boxed, task), ones, object).compute().flat, strict=True
+        )
+        warn_if_lost(plan, sum(lost), self.shape)
+        return list(found)
 
 
-def _box(X: Any, spans: tuple[Span, ...]) -> Any:
-    """Return a box from the middle of the array, long on the window's axes."""
-    windowed, room = [span.axis for span in spans], max(_SAMPLE_VALUES // X.shape[-1], 2**12)
-    box = [slice(None)] * X.ndim
-    for done, axis in enumerate([*windowed, *(k for k in range(X.ndim - 1) if k not in windowed)]):
-        size = min(X.shape[axis], max(1, int(room ** (1 / max(len(windowed) - done, 1)))))
-        box[axis] = slice((X.shape[axis] - size) // 2, (X.shape[axis] + size) // 2)
-        room //= size
-    return X[tuple(box)]
+def _core_scores(block: Block) -> Array:
+    return block.scores[block.core]
 
 
-def _overlapped(plan: ScanPlan, X: Any) -> Any:
-    """Return the lazy statistic."""
-    chunks, spans = {X.ndim - 1: X.shape[-1:]}, []
-    depth, boundary = dict.fromkeys(range(X.ndim), 0), dict.fromkeys(range(X.ndim), "none")
-    for span in plan.spans:
-        axis, length = span.axis, X.shape[span.axis]
-        # An end chunk and its overlap must hold a whole window of every sub-grid.
-        chunks[axis] = _at_least(span.step * (span.reach + 1), X.chunks[axis])
-        if span.wrap and length % span.step:  # the sub-grids close on themselves unevenly
-            chunks[axis] = (length,)
-        if len(chunks[axis]) > 1:
-            depth[axis], boundary[axis] = (
-                span.step * span.reach,
-                "periodic" if span.wrap else "none",
+def _boxed(task: Callable[[Block], Any], block: Block) -> Array:
+    """Return any result as the one element of an array, which Dask can collect."""
+    box = np.empty((1,) * block.scores.ndim, object)
+    box[(0,) * box.ndim] = task(block), count_lost(block)
+    return box
+
+
+@dataclass(frozen=True)
+class _Blocks:
+    """Chunks that can overlap as a plan needs. If it mends, a last channel marks unusable cells."""
+
+    X: Any
+    plan: ScanPlan  # for one block
+    depth: dict[int, int]
+    boundary: dict[int, str]
+
+    @classmethod
+    def of(cls, plan: ScanPlan, X: Any, excluded: Any) -> "_Blocks":
+        chunks = [*(_merged(sizes, 1) for sizes in X.chunks[:-1]), X.shape[-1:]]
+        # An object's position between cells is found from its neighbours on every axis.
+        depth = {k: int(plan.best and len(sizes) > 1) for k, sizes in enumerate(chunks)}
+        boundary, spans = dict.fromkeys(depth, "none"), list(plan.spans)
+        for k, wide in enumerate(widened(plan.spans) if plan.mends else plan.spans):
+            axis, length = wide.axis, X.shape[wide.axis]
+            # An end chunk and its overlap must hold a whole window of every sub-grid.
+            unit = patch_length(spans[k], plan.spans) if plan.censoring else 1
+            chunks[axis] = _merged(chunks[axis], max(wide.step * (wide.reach + 1), unit), unit)
+            if wide.wrap and length % wide.step:  # the sub-grids close on themselves unevenly
+                chunks[axis] = (length,)
+            depth[axis] = max(wide.step * wide.reach, depth[axis]) * (len(chunks[axis]) > 1)
+            if len(chunks[axis]) > 1:
+                boundary[axis] = "periodic" if wide.wrap else "none"
+                spans[k] = replace(spans[k], wrap=False)
+        X = X.rechunk(tuple(chunks))
+        if plan.mends:
+            array = require("dask.array", "dask")
+            maps = (
+                []
+                if excluded is None
+                else [array.asarray(excluded)[..., None].rechunk((*chunks[:-1], (1,)))]
             )
-            span = replace(span, wrap=False)
-        spans.append(span)
-    X = X.rechunk(tuple(chunks.get(k) or _at_least(1, sizes) for k, sizes in enumerate(X.chunks)))
-    return X.map_overlap(
-        partial(_block, plan=replace(plan, spans=tuple(spans))),
-        depth=depth,
-        boundary=boundary,
-        chunks=(*_padded(X.chunks[:-1], depth, boundary), (plan.members,)),
-        meta=np.empty((0,) * X.ndim),
+            meta = np.empty((0,) * X.ndim, np.result_type(X.dtype, np.float32))
+            marked = (*chunks[:-1], (X.shape[-1] + 1,))
+            X = array.map_blocks(partial(_marked, plan), X, *maps, chunks=marked, meta=meta)
+        return cls(X, replace(plan, spans=tuple(spans), censoring=None), depth, boundary)
+
+    def map(self, func: Callable[[Block], Array], chunks: Any, dtype: type) -> Any:
+        """Scan each block with its overlap, and apply ``func``, whose results have ``chunks``."""
+        padded = self.X
+        if any(self.depth.values()):
+            sizes = [np.array(each) + 2 * self.depth[k] for k, each in enumerate(self.X.chunks)]
+            for axis, each in enumerate(sizes):
+                each[[0, -1]] -= self.depth[axis] * (self.boundary[axis] == "none")
+            padded = self.X.map_overlap(
+                np.asanyarray,
+                depth=self.depth,
+                boundary=self.boundary,
+                trim=False,
+                chunks=tuple(tuple(each.tolist()) for each in sizes),
+                meta=np.empty((0,) * self.X.ndim, self.X.dtype),
+            )
+        task = partial(_scan_block, func, replace(self, X=None), self.X.chunks)
+        return padded.map_blocks(
+            _with_id, task=task, chunks=chunks, meta=np.empty((0,) * padded.ndim, dtype)
+        )
+
+
+def _with_id(block: Array, task: Callable[..., Array], block_id: Any = None) -> Array:
+    return task(block, block_id)
+
+
+def _run_on(plan: ScanPlan, values: Array, excluded: Array | None) -> Run:
+    evidence = Evidence(Cube(unpack(values)).data, plan.problem.sizes.field)
+    return Run(plan, evidence.given(plan.problem), excluded)
+
+
+def _marked(plan: ScanPlan, values: Array, excluded: Array | None = None) -> Array:
+    run = _run_on(plan, values, None if excluded is None else excluded[..., 0])
+    dtype = np.result_type(values.dtype, np.float32)
+    return np.concatenate([run.snapshots.X, ~run.usable[..., None]], axis=-1, dtype=dtype)
+
+
+def _scan_block(
+    func: Callable[[Block], Array], blocks: _Blocks, chunks: Any, values: Array, index: Any
+) -> Array:
+    plan, core, origin = blocks.plan, [], []
+    for axis, (sizes, k) in enumerate(zip(chunks[:-1], index, strict=False)):
+        before = blocks.depth[axis] * (k > 0 or blocks.boundary[axis] == "periodic")
+        core.append(slice(before, before + sizes[k]))
+        origin.append(sum(sizes[:k]) - before)
+    run = _run_on(
+        plan, *((values[..., :-1], values[..., -1] != 0) if plan.mends else (values, None))
     )
+    return func(Block(run, run.scores(1), tuple(core), np.array(origin)))
 
 
-def _at_least(least: int, sizes: tuple[int, ...]) -> tuple[int, ...]:
-    """Merge chunks until none is shorter than ``least``."""
-    merged = [0]
-    for size in sizes:
-        if merged[-1] >= least:
-            merged.append(0)
-        merged[-1] += size
-    return (*merged[:-2], sum(merged[-2:])) if merged[-1] < least else tuple(merged)
-
-
-def _padded(chunks: Any, depth: dict[int, int], boundary: dict[int, str]) -> list[tuple[int, ...]]:
-    """Return the sizes of chunks with their overlaps."""
-    padded = [np.array(sizes) + 2 * depth[axis] for axis, sizes in enumerate(chunks)]
-    for axis, sizes in enumerate(padded):
-        sizes[[0, -1]] -= depth[axis] * (boundary[axis] == "none")
-    return [tuple(sizes.tolist()) for sizes in padded]
-
-
-def _block(block: Array, plan: ScanPlan) -> Array:
-    evidence = Evidence(Cube(unpack(block)).data, plan.problem.sizes.field)
-    return run(plan, evidence.given(plan.problem))
+def _merged(sizes: tuple[int, ...], least: int, unit: int = 1) -> tuple[int, ...]:
+    """Move the ends of chunks to multiples of ``unit``, and merge until none is below ``least``."""
+    ends, total = [0], sum(sizes)
+    for end in np.cumsum(sizes) // unit * unit:
+        if ends[-1] + least <= end <= total - least:
+            ends.append(int(end))
+    return tuple(np.diff([*ends, total]).tolist())

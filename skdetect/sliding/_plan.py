@@ -1,19 +1,23 @@
 """Planning a scan: everything but its data. Data in memory and lazy data share the plan."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from .._models import Problem
 from .._survey import least_step
+from .._typing import Array
 from .._validation import CUBE_SLIP, check_width, read, resolve_field
 from ..detectors import Blueprint
-from ..theory import OperatingPoint
+from ..theory import NullLaw, OperatingPoint
+from ._censor import Censoring
 from ._window import Span, count_training, strides_of
 
 if TYPE_CHECKING:
     from ._cube import Cube
 
-_TOO_SMALL = f"The window is too small: raise training. {CUBE_SLIP}"
+TOO_SMALL = f"The window is too small: raise training. {CUBE_SLIP}"
 
 
 @dataclass(frozen=True)
@@ -21,13 +25,54 @@ class ScanPlan:
     """The problem that each cell poses, its window, and its threshold."""
 
     problem: Problem
+    null: NullLaw  # of one member of the bank, with all its training cells
     point: OperatingPoint
     spans: tuple[Span, ...]
-    compiled: bool
+    compiled: bool = True
+    # If given, windows are mended with the nearest usable cells; it gives the laws for fewer.
+    blueprint: Blueprint | None = None
+    censoring: Censoring | None = None
+    best: bool = False  # keep only each cell's best statistic, and its whitened energy
+    _laws: dict[int, NullLaw] = field(default_factory=dict, compare=False)
 
     @property
     def members(self) -> int:
         return 1 if self.problem.bank is None else len(self.problem.bank)
+
+    @property
+    def width(self) -> int:
+        return 2 if self.best else self.members
+
+    @property
+    def mends(self) -> bool:
+        return self.blueprint is not None
+
+    def finish(self, m1: Array, m2: Array, K: int) -> Array:
+        """Turn invariants ``(cells, members)`` into results; NaN where there is none."""
+        if not self.best:
+            return self.statistic(m1, m2, K)
+        total = np.abs(m1[:, :1]) + m2[:, :1]
+        if self.null.rule().boundary is not None:  # at one total, these rules all grow with m1
+            best = m1.argmax(axis=1)[:, None]
+            m1, m2 = np.take_along_axis(m1, best, 1), np.take_along_axis(m2, best, 1)
+        return np.column_stack([self.statistic(m1, m2, K).max(axis=1), total])
+
+    def statistic(self, m1: Array, m2: Array, K: int) -> Array:
+        """Return the statistic; with fewer training cells, the full window's of equal p-value."""
+        null, full = self.null, self.problem.sizes.n_secondary
+        if full > K and not null.known:
+            m1, m2 = m1 * (K / full), m2 * (K / full)
+        elif full > K:
+            if K not in self._laws and self.blueprint is not None:
+                self._laws[K] = self.blueprint.null_law(self.problem.with_secondary(K))
+            null = self._laws[K]
+        if null is self.null and (sound := np.abs(m1) + m2 < 1e300).all():
+            return null.rule().statistic(m1, m2)
+        statistic, sound = np.full(m1.shape, np.nan), np.abs(m1) + m2 < 1e300
+        if sound.any():
+            own = null.rule().statistic(m1[sound], m2[sound])
+            statistic[sound] = own if null is self.null else self.null.matching(null, own)
+        return statistic
 
 
 def plan_scan(
@@ -39,14 +84,13 @@ def plan_scan(
     compiled: bool,
 ) -> ScanPlan:
     """Pose the problem, settle the window, and set the threshold."""
-    check_width(cube.shape[-1], CUBE_SLIP)
     bank = None if bank is None else read(bank, "bank")
     cube.check_room(1 if bank is None or not bank.values.ndim else len(bank.values))
     field = resolve_field(blueprint.detector.field, cube.is_complex())
     evidence = cube.evidence(field, spans, needed=find_steps)
     gains = None if evidence is None else evidence.gains()
     problem = blueprint.pose(cube.data, field, count_training(spans), gains, bank)
-    problem.model.check_enough(problem.sizes, _TOO_SMALL)
+    problem.model.check_enough(problem.sizes, TOO_SMALL)
     check_width(cube.shape[-1], CUBE_SLIP, problem.sizes.n_secondary)
     if find_steps and evidence is not None:
         evidence = evidence.given(problem)
@@ -55,7 +99,7 @@ def plan_scan(
             for span, stride in zip(spans, strides_of(spans, cube.shape), strict=True)
         )
         problem = problem.with_secondary(count_training(spans))
-        problem.model.check_enough(problem.sizes, _TOO_SMALL)
+        problem.model.check_enough(problem.sizes, TOO_SMALL)
     point = blueprint.operating_point(problem)
     point.require_threshold()
-    return ScanPlan(problem, point, spans, compiled)
+    return ScanPlan(problem, point.null, point, spans, compiled)

@@ -58,7 +58,7 @@ class ScanResult:
     def p_value(self) -> Any:
         """The Pfa of a threshold set at each cell's statistic, computed when first read."""
         null = self._plan.point.null
-        null.performance()  # raises at once if there is no null law
+        null.p_value(np.empty(0))  # raises at once if there is no null law
         return self._label(self._maps.apply(null.p_value), "p_value")
 
     @cached_property

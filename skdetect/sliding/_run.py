@@ -1,6 +1,9 @@
-"""Running a plan on data in memory, tile by tile."""
+"""Running a plan on data in memory: tile by tile, and then the cells whose windows have holes."""
 
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from joblib import cpu_count, parallel
@@ -9,10 +12,15 @@ from .._optional import with_progress
 from .._survey import Evidence
 from .._typing import Array
 from .._validation import check_count, dtype_of
+from ._censor import find_targets
+from ._nearest import nearest_windows, touched
 from ._plan import ScanPlan
 from ._scorer import Scorer
+from ._snapshots import Snapshots
 from ._tiles import Tile, cut
 from ._window import Span
+
+_BATCH_VALUES = 2**20
 
 
 def count_threads(n_jobs: int | None) -> int:
@@ -24,31 +32,75 @@ def count_threads(n_jobs: int | None) -> int:
     return int(n_jobs if n_jobs > 0 else max(cpu_count() + 1 + n_jobs, 1))
 
 
-def run(
-    plan: ScanPlan, evidence: Evidence, n_jobs: int | None = None, progress: bool = False
-) -> Array:
-    """Return the statistic of each cell of the evidence's data, and each member of the bank."""
-    X, scorer, members = evidence.values, Scorer(plan, evidence), plan.members
-    result = np.empty((*X.shape[:-1], members))
+class Run:
+    """A plan on one array. ``excluded`` maps the cells that are tested, but never trained on."""
 
-    # Slide along the axis on which the window is longer.
-    *others, along = sorted(plan.spans, key=lambda span: span.reach)
-    across = others[0] if others else Span(X.ndim - 1, 0, 0)
-    grid = (*X.shape[:-1], 1)  # a 1-D window has its height along the spare axis
-    snapshot_bytes = X.shape[-1] * np.dtype(dtype_of(evidence.field)).itemsize
-    tiles = list(cut(grid, along, across, snapshot_bytes, members, not scorer.in_place))
+    def __init__(self, plan: ScanPlan, evidence: Evidence, excluded: Array | None = None) -> None:
+        self.plan, self.evidence, self._excluded = plan, evidence, excluded
+        self.snapshots = Snapshots(evidence)
 
-    def fill(tile: Tile) -> None:
-        (rows, columns), cells = tile.locate(grid), tile.windows.cells
-        own = rows[:, -1:] + columns[:, cells[0] : cells[-1] + 1]
-        result.reshape(-1, members)[own] = scorer(rows, columns, tile.windows)
+    @cached_property
+    def sound(self) -> Array:
+        return self.snapshots.sound()
 
-    threads = min(count_threads(n_jobs), len(tiles))
+    @cached_property
+    def usable(self) -> Array:
+        """The map of the cells to train on."""
+        usable = self.sound if self._excluded is None else self.sound & ~self._excluded
+        if self.plan.censoring is None:
+            return usable
+        return usable & ~find_targets(self.plan.censoring, self.snapshots, usable, self.plan.spans)
+
+    def windows(self, cells: Array) -> Iterator[Array]:
+        """Yield the windows that some cells really have, as `nearest_windows` does."""
+        problem = self.plan.problem
+        ratio = 0.94 if self.plan.null.exact else 0.8  # a simulated law is costly
+        least = problem.model.least_secondary(problem.sizes)
+        return nearest_windows(cells, self.usable, self.plan.spans, least, ratio)
+
+    def scores(self, n_jobs: int | None = None, progress: bool = False) -> Array:
+        """Return what the plan's ``finish`` gives for each cell."""
+        plan, X = self.plan, self.snapshots.X
+        scorer = Scorer(plan, self.evidence, self.snapshots)
+        result = np.empty((*X.shape[:-1], plan.width))
+        flat, holed = result.reshape(-1, plan.width), None
+        if plan.mends and not self.usable.all():
+            holed = (touched(~self.usable, plan.spans) | ~self.sound).ravel()
+
+        # Slide along the axis on which the window is longer.
+        *others, along = sorted(plan.spans, key=lambda span: span.reach)
+        across = others[0] if others else Span(X.ndim - 1, 0, 0)
+        grid = (*X.shape[:-1], 1)  # a 1-D window has its height along the spare axis
+        snapshot_bytes = X.shape[-1] * np.dtype(dtype_of(self.evidence.field)).itemsize
+        tiles = list(cut(grid, along, across, snapshot_bytes, plan.members, not scorer.in_place))
+
+        def fill(tile: Tile) -> None:
+            (rows, columns), cells = tile.locate(grid), tile.windows.cells
+            own = rows[:, -1:] + columns[:, cells[0] : cells[-1] + 1]
+            if (skip := None if holed is None else holed[own]) is None or not skip.all():
+                flat[own] = scorer.tile(rows, columns, tile.windows, skip)
+
+        def mend(cells: Array) -> None:
+            for windows in self.windows(cells):
+                flat[windows[:, -1]] = scorer.cells(windows)
+
+        _each(fill, tiles, n_jobs, progress)
+        if holed is not None:
+            flat[holed] = np.nan
+            cells = np.flatnonzero(holed & self.sound.ravel())
+            size = max(64, _BATCH_VALUES // (plan.problem.sizes.n_secondary + 8 * plan.members))
+            _each(mend, [cells[k : k + size] for k in range(0, len(cells), size)], n_jobs, False)
+        return result
+
+
+def _each(
+    work: Callable[[Any], None], items: Sequence[Any], n_jobs: int | None, progress: bool
+) -> None:
+    threads = min(count_threads(n_jobs), len(items))
     pool = ThreadPoolExecutor(max(threads, 1))
     try:
-        done = pool.map(fill, tiles) if threads > 1 else map(fill, tiles)
-        for _ in with_progress(done, len(tiles), "Scanning", progress):
+        done = pool.map(work, items) if threads > 1 else map(work, items)
+        for _ in with_progress(done, len(items), "Scanning", progress):
             pass
     finally:
         pool.shutdown(cancel_futures=True)
-    return result

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._optional import require
-from .._validation import check_option, read
+from .._validation import CUBE_SLIP, check_option, check_width, read
 from ..detectors import BaseDetector, Blueprint
 from ._cube import Cube
 from ._lazy import LazyCube
@@ -94,10 +94,11 @@ def scan(
         cube.shape, cube.data.dims, axis, training, guard, 1 if auto else step, wrap
     )
     plan = plan_scan(blueprint, cube, spans, auto, bank, engine != "numpy")
-    return ScanResult(plan, cube.data.dims, cube.data.coords, cube.run(plan, n_jobs, progress))
+    return ScanResult(plan, cube.data.dims, cube.data.coords, cube.scan(plan, n_jobs, progress))
 
 
 def open_cube(X: Any) -> Cube:
+    """Open snapshots with channels last, in memory or lazily."""
     data = read(X, masked=True, lazy=True)
     if np.isnan(data.values.size):
         raise ValueError("The sizes of X's chunks are unknown. Call X.compute_chunk_sizes().")
@@ -106,4 +107,5 @@ def open_cube(X: Any) -> Cube:
             f"X must be numeric, with cells on its first axes and channels on its last; got "
             f"{data.values.dtype} of shape {data.values.shape}. For one channel, pass X[..., None]."
         )
+    check_width(data.values.shape[-1], CUBE_SLIP)
     return LazyCube(data) if data.lazy else Cube(data)

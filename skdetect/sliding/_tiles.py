@@ -12,7 +12,7 @@ import numpy as np
 
 from .._typing import Array
 from ._kernel import LANES
-from ._window import Span
+from ._window import Span, count_training
 
 _LINE_BYTES = 2**18
 _TILE_BYTES = 2**23
@@ -32,6 +32,10 @@ class LineWindows:
     @property
     def length(self) -> int:
         return int(self.outer[-1]) + self.along.width
+
+    @property
+    def n_secondary(self) -> int:
+        return count_training((self.along, self.across))
 
     def members(self, which: Array) -> Array:
         """Return the training snapshots of some cells, as indices ``row * length + position``."""

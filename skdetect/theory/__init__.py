@@ -8,6 +8,7 @@ from ._kinds import ClairvoyantNull, ExactNull, NoNull, NullLaw, OperatingPoint,
 from ._known import known_covariance
 from ._law import InvariantLaw, Sizes
 from ._likelihood import likelihood_rule
+from ._one_sided import OneSidedNull
 from ._performance import Performance
 from ._persymmetric import persymmetric_table
 from ._rule import Rule, RuleRecipe, ratio_rule

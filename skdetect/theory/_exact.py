@@ -10,7 +10,7 @@ from .._numerics import noncentral_sf, precise_quantile, prime_sf
 from .._typing import Array
 from .._warn import warn
 from ..exceptions import CalibrationWarning
-from ._integral import exceedance
+from ._integral import exceedance, wrong_sign
 from ._null import log_odds_table, null_log_odds, null_pfa, null_threshold
 from ._performance import Performance
 from ._rule import RuleRecipe
@@ -98,6 +98,15 @@ class ExactPerformance(Performance):
             return exceedance(recipe, eta, floor=floor, inside=inside, outside=outside)
 
         return pd
+
+    def _wrong_sign(self, pfa: Array, cos2: Array) -> Callable[[Array, Array], Array]:
+        operating, gain = self._operating_points(pfa), self._recipe.law.gain
+
+        def share(sinr: Array, rows: Array) -> Array:
+            inside, outside = gain * sinr * cos2[rows], gain * sinr * (1 - cos2[rows])
+            return wrong_sign(*operating(sinr, rows), inside, outside, 1e-9 * pfa[rows])
+
+        return share
 
     def _operating_points(self, pfa: Array) -> Callable[[Array, Array], tuple[RuleRecipe, Array]]:
         """Return a function of ``(sinr, rows)`` that gives the rule and its thresholds."""

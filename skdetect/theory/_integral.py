@@ -4,10 +4,18 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._numerics import LogKummer, integrate, log_prime_density, noncentral_sf, prime_cdf, prime_sf
+from .._numerics import (
+    LogKummer,
+    integrate,
+    log_prime_density,
+    negative_t_tail,
+    noncentral_sf,
+    prime_cdf,
+    prime_sf,
+)
 from .._typing import Array
 from ._roughness import rough_points
-from ._rule import RuleRecipe
+from ._rule import Rule, RuleRecipe
 
 # First panels end where the density of log m2 has fallen by exp(-z**2 / 2) on either side.
 _SIGMAS = np.array([1.5, 4.2, 7.0, 10.0, 14.0, 20.0, 28.0, 38.0])
@@ -42,6 +50,14 @@ def exceedance(
     return np.clip(result, 0, 1)
 
 
+def wrong_sign(
+    recipe: RuleRecipe, eta: Array, inside: Array, outside: Array, floor: Array
+) -> Array:
+    """Return ``P(statistic > eta)`` with a negative amplitude, for real data and rank one."""
+    batch = _WrongSign(recipe, eta, inside, outside if outside.any() else None, complement=False)
+    return batch.probability(floor)
+
+
 class _Batch:
     """Integrals over ``u``, where ``m2 = start + 1 / (exp(-u) + 1 / (end - start))``.
 
@@ -66,11 +82,14 @@ class _Batch:
         if self.law.d == 0:
             m2 = np.zeros(self.eta.shape)
             return self._tail(rule.tau_at(self.eta, m2), m2, np.arange(len(m2)))
-        self.start, end = rule.live_interval(self.eta)
+        self.start, end = self._interval(rule)
         self.width = end - self.start
         rough = _rough_marks(self.recipe) if rule.boundary is None else np.empty(0)
         live = integrate(self._integrand, self._edges(floor, rough), floor)
         return live + self._decided(end)
+
+    def _interval(self, rule: Rule) -> tuple[Array, Array]:
+        return rule.live_interval(self.eta)
 
     def _tail(self, tau: Array, m2: Array, rows: Array) -> Array:
         law = self.law
@@ -142,6 +161,17 @@ class _Batch:
             ladders = np.hstack([knee + _LADDER, foot - _LADDER])
             edges = np.hstack([u, np.clip(ladders, u[:, :1], u[:, -1:])])
         return np.sort(np.where(width > 1e-250, np.clip(edges, -650, 650), 0), axis=1)
+
+
+class _WrongSign(_Batch):
+    """Given m2, the signed root of ``L * tau`` is noncentral t."""
+
+    def _interval(self, rule: Rule) -> tuple[Array, Array]:
+        return np.zeros(self.eta.shape), np.full(self.eta.shape, np.inf)  # the sign always counts
+
+    def _tail(self, tau: Array, m2: Array, rows: Array) -> Array:
+        assert self.inside is not None
+        return negative_t_tail(tau, self.law.b, self.inside[rows] / (1 + m2))
 
 
 @lru_cache(maxsize=256)

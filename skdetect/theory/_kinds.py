@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import logit
 
+from .._numerics import solve_increasing
 from .._typing import Array
 from .._warn import warn
 from ..exceptions import CalibrationWarning
@@ -47,6 +48,7 @@ class OperatingPoint:
     pfa: float | None
     pfa_std_error: float | None
     method: str | None
+    by_law: bool = True  # false if the threshold comes from the data
 
     @property
     def performance(self) -> Performance:
@@ -116,6 +118,16 @@ class NullLaw:
         for start in range(0, len(flat), _BLOCK):
             p[start : start + _BLOCK] = performance._p_value(flat[start : start + _BLOCK])
         return p.reshape(statistic.shape)
+
+    def matching(self, other: "NullLaw", statistic: Array) -> Array:
+        """Return the statistics that have, under this law, the p-values of some under ``other``."""
+        scale, wanted = self.rule().scale(self.recipe.law), other.level(statistic)
+
+        def miss(x: Array, rows: Array) -> Array:
+            return self.level(scale.backward(x)) - wanted[rows]
+
+        start = scale.forward(statistic)
+        return scale.backward(solve_increasing(miss, start, 0.1, scale.limits(1e-15), 1e-9))
 
     def level(self, statistic: Array) -> Array:
         """Return ``log(-log p)``, a scale that does not change with K."""

@@ -137,6 +137,10 @@ class Performance(ABC):
     def _steady(self, pfa: Array, cos2: Array) -> Callable[[Array, Array], Array]:
         """Return a steady target's ``pd(sinr, rows)``, with ``rows`` indexing the arguments."""
 
+    def _wrong_sign(self, pfa: Array, cos2: Array) -> Callable[[Array, Array], Array]:
+        """Return the part of `_steady` in which a real amplitude is found with the wrong sign."""
+        raise NotImplementedError
+
     def _log_odds(self, statistic: Array) -> Array:
         """Return ``log((1 - p) / p)`` for many statistics at once."""
         return -logit(self._pfa(statistic, None))

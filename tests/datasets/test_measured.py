@@ -122,7 +122,8 @@ def test_heavy_tailed_clutter(alos, detector, expected):
     assert ("heavy tails" in report.causes) == (detector.covariance == "sample")
 
 
-def test_a_missing_or_damaged_file(tmp_path):
+def test_a_missing_or_damaged_file(tmp_path, monkeypatch):
+    monkeypatch.setattr(pytest.importorskip("pooch"), "os_cache", lambda name: tmp_path / "cache")
     with pytest.raises(FileNotFoundError, match="SKDETECT_DATA"):
         fetch_openradar(data_home=tmp_path, download_if_missing=False)
     (tmp_path / "doppler_example_1.npy").write_bytes(b"cut short")

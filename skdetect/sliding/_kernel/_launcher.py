@@ -5,6 +5,7 @@ import threading
 import numpy as np
 
 from ..._typing import Array
+from .._routes import Rotated
 from .._tiles import LineWindows
 from . import LANES
 from ._lines import scan_lines
@@ -13,31 +14,32 @@ _GROUP_BYTES = 2**24  # the partial sums of one group of cells
 
 
 class Launcher:
-    """Runs the kernel on the tiles of one scan. ``bank`` is ``(members, rank, n)``, rotated."""
+    """Runs the kernel on the tiles of one scan."""
 
-    def __init__(
-        self,
-        rotation: Array,
-        centre: Array | None,
-        rank: int,
-        bank: Array | None,
-        blank_zeros: bool,
-    ) -> None:
+    def __init__(self, rotated: Rotated, blank_zeros: bool) -> None:
+        rotation, centre, rank, bank = (
+            rotated.rotation,
+            rotated.centre,
+            rotated.rank,
+            rotated.signals,
+        )
+        self._signed = rotated.signed
         (N, n), self._dtype = rotation.shape, rotation.dtype
         self._lead, self._blank_zeros = int(centre is not None), blank_zeros
         shift = np.zeros(N, self._dtype) if centre is None else -centre
         self._frame = shift, np.ascontiguousarray(rotation.T)
         self._members = 1 if bank is None else len(bank)
-        # Bank vectors get a zero in the constant channel, and come in fours.
+        # Bank vectors come in fours. A one in their constant channel takes the mean from them too.
         self._signals = np.zeros((0, rank, n + self._lead), self._dtype)
         if bank is not None:
             self._signals = np.pad(bank, ((0, -len(bank) % 4), (0, 0), (self._lead, 0)))
+            self._signals[..., : self._lead] = rotated.replaces
         self._local = threading.local()
 
     def __call__(
         self, data: Array, rows: Array, columns: Array, windows: LineWindows
     ) -> tuple[Array, Array, Array]:
-        """Return ``m1`` and ``m2``, ``(lines, cells, members)``, and each cell's loss of digits.
+        """Return ``m1`` and ``m2``, ``(lines * cells, members)``, and each cell's loss of digits.
 
         A line's snapshot is ``data[rows[line, row] + columns[line, position]]``.
         """
@@ -79,10 +81,11 @@ class Launcher:
             under_test,
             group,
             self._signals,
+            self._signed,
             scratch,
             results,
         )
-        return results
+        return m1.reshape(lines * cells, -1), m2.reshape(lines * cells, -1), results[2].ravel()
 
     def _packs(self, name: str, count: int, dtype: np.dtype) -> Array:
         """Return packs that start on a cache line.

@@ -219,7 +219,7 @@ def _project_out(work: Array, to: int, source: int, unit: int, lead: int, n: int
 
 @helper
 def _split_by_bank(
-    work: Array, factors: Array, signals: Array, members: int, lead: int, packs: Array
+    work: Array, factors: Array, signals: Array, members: int, lead: int, signed: bool, packs: Array
 ) -> None:
     """Whiten each member's basis, and split the whitened snapshot by modified Gram-Schmidt."""
     _, rank, n = signals.shape
@@ -243,7 +243,11 @@ def _split_by_bank(
                 factor = inverse_root(_energy(work, vector + lead, vector + n))
                 for k in range(lead, n):
                     store(work, vector + k, scale(load(work, vector + k), factor))
-                m1 = add_energy(m1, _project_out(work, residual, source, vector, lead, n))
+                amplitude = _project_out(work, residual, source, vector, lead, n)
+                if signed:
+                    m1 = scale(real(amplitude), add_size(splat(0.0), amplitude))
+                else:
+                    m1 = add_energy(m1, amplitude)
                 source = residual
             stop = residual + n if rank < n - lead else 0
             store(packs, first + member, m1)
@@ -271,6 +275,7 @@ def scan_lines(
     under_test: Array,
     group: int,
     signals: Array,
+    signed: bool,
     scratch: Arrays,
     results: Arrays,
 ) -> None:
@@ -305,7 +310,7 @@ def scan_lines(
                     store(work, entries + k, load(snapshots, under_test[cell] * n + k))
                 store(packs, 2 * members, _factor(work, factors, n))
                 if len(signals):
-                    _split_by_bank(work, factors, signals, members, lead, packs)
+                    _split_by_bank(work, factors, signals, members, lead, signed, packs)
                 else:
                     store(packs, 0, _energy(work, entries + n - rank, entries + n))
                     store(packs, 1, _energy(work, entries + lead, entries + n - rank))

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from .._validation import Data
+from ._containers import Data
 
 Layout = dict[str, Any]
 
