@@ -1,4 +1,4 @@
-"""Loaders for two public measured scenes."""
+"""Loaders for public measured scenes."""
 
 import hashlib
 import os
@@ -33,6 +33,15 @@ _MUUFL = _Source(
     "https://raw.githubusercontent.com/GatorSense/hsi_toolkit_py/"
     "8c5a023bf2395c6bf88171aefcc3888b78c0d709/demos/",
     "916cac91baeca5a5c2ca102ab18eaf74ec92b928a9a0703b99f4738295b6ccd5",
+)
+
+
+_SANDIEGO = _Source(
+    "sandiego",
+    "Sandiego.mat",
+    "https://raw.githubusercontent.com/ShizhenChang/NJCR/"
+    "32138a3815ea5e13b247ca6e15e1c8a94eb27a2e/data/",
+    "3050bff02905e29cb2e87cb6241348e654c40d4e5fe06dc7deef555ea0253b3d",
 )
 
 
@@ -99,6 +108,33 @@ def fetch_muufl(
 
 def _cache(source: _Source) -> Path:
     return Path(require("pooch", "data").os_cache("skdetect"), source.folder)
+
+
+def fetch_sandiego(
+    *, data_home: str | os.PathLike[str] | None = None, download_if_missing: bool = True
+) -> Bunch:
+    """Load an AVIRIS hyperspectral crop of San Diego airport, with three aircraft.
+
+    The crop and its truth are as Shizhen Chang's NJCR repository publishes them, under the MIT
+    licence.
+
+    Parameters
+    ----------
+    data_home : path, optional
+        The folder that holds ``sandiego/Sandiego.mat``. By default the one that the
+        ``SKDETECT_DATA`` environment variable names.
+    download_if_missing : bool, default=True
+        If the file is not there, download it (3 MB) to the user's cache with pooch.
+
+    Returns
+    -------
+    Bunch
+        ``cube`` is (100, 100, 189), in 16-bit counts. ``truth`` is a boolean map of the aircraft.
+        ``signature`` is the mean spectrum of their pixels, so it is no independent measurement.
+    """
+    stored = loadmat(_locate(_SANDIEGO, data_home, download_if_missing))
+    cube, truth = np.ascontiguousarray(stored["Sandiego"]), stored["Sandiego_gt"].astype(bool)
+    return Bunch(cube=cube, signature=cube[truth].mean(axis=0), truth=truth)
 
 
 def _locate(source: _Source, data_home: str | os.PathLike[str] | None, download: bool) -> Path:

@@ -39,7 +39,7 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
     threshold_method_: str | None
     pfa_: float | None
     pfa_std_error_: float | None
-    _null_law: str  # the kind's name: stored state is plain strings, numbers and arrays
+    _null_law: str
     _null_table: Array | None
     _law_fields: tuple[Any, ...]
     _rule_arguments: tuple[Any, ...]
@@ -119,10 +119,7 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
             "threshold_method_": point.method,
             "pfa_": point.pfa,
             "pfa_std_error_": point.pfa_std_error,
-            "_null_law": point.null.name,
-            "_null_table": point.null.table,
-            "_law_fields": tuple(vars(point.null.recipe.law).values()),
-            "_rule_arguments": point.null.recipe.parameters,
+            **store_null(point.null),
         }
         self._commit(data, state)
         return self
@@ -287,17 +284,32 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
     def _point_for(self, sizes: Sizes, model: CovarianceModel) -> OperatingPoint:
         return self._null_for(sizes, model).at(*self._check_operating_point())
 
+    def _restore_null(self, state: dict[str, Any]) -> NullLaw:
+        recipe = self._recipe(InvariantLaw(*state["_law_fields"]), state["_rule_arguments"])
+        null = NullLaw.restore(state["_null_law"], recipe, state["_null_table"])
+        return OneSidedNull(null) if state["_signed"] else null
+
     def _fitted_point(self) -> OperatingPoint:
         check_is_fitted(self)
-        recipe = self._recipe(InvariantLaw(*self._law_fields), self._rule_arguments)
-        null = NullLaw.restore(self._null_law, recipe, self._null_table)
+        null = self._restore_null(vars(self))
         rate = self.pfa_, self.pfa_std_error_
         return OperatingPoint(
-            OneSidedNull(null) if self._signed else null,
+            null,
             self.threshold_,
             *rate,
             self.threshold_method_,
         )
+
+
+def store_null(null: NullLaw) -> dict[str, Any]:
+    """Return a null law as stored state, which is plain strings, numbers and arrays."""
+    return {
+        "_null_law": null.name,
+        "_null_table": null.table,
+        "_law_fields": tuple(vars(null.recipe.law).values()),
+        "_rule_arguments": null.recipe.parameters,
+        "_signed": isinstance(null, OneSidedNull),
+    }
 
 
 def _rank(basis: Any, n_channels: int, kind: str) -> int | None:

@@ -8,7 +8,7 @@ from .._typing import Array
 from .._validation import Channels, Data, check_bank, check_subspaces, read_snapshots
 from ..theory import NullLaw, OperatingPoint
 from ._adaptive import AdaptiveEstimator
-from ._base import BaseDetector
+from ._base import BaseDetector, store_null
 
 
 class Blueprint:
@@ -49,6 +49,12 @@ class Blueprint:
 
     def operating_point(self, problem: Problem) -> OperatingPoint:
         return self.detector._point_for(problem.sizes, problem.model)
+
+    store = staticmethod(store_null)
+
+    def restore(self, state: dict[str, Any]) -> NullLaw:
+        """Return the null law that `store` turned into plain state."""
+        return self.detector._restore_null(state)
 
     def as_fitted(self) -> tuple[Problem, OperatingPoint]:
         """Return the problem and the threshold of the detector's own fit."""
