@@ -22,7 +22,7 @@ from .detectors import (
 )
 from .diagnostics import check_calibration
 from .learning import ComplexToReal, LearnedDetector, PfaCalibrated
-from .sliding import scan
+from .sliding import SlidingDetector, scan
 
 __version__ = "0.1.0"
 
@@ -45,6 +45,7 @@ __all__ = [
     "PfaCalibrated",
     "Rao",
     "Scenario",
+    "SlidingDetector",
     "TwoStepGLRT",
     "as_complex",
     "check_calibration",

@@ -39,6 +39,10 @@ def fitted_estimators(with_others):
             [skdetect.GLRT(H, J), ("bound", skdetect.MPID(H, J))], scenario=scene
         ),
     }
+    for calibration in ("model", "held-out"):
+        estimators[f"sliding, {calibration}"] = skdetect.SlidingDetector(
+            skdetect.GLRT(None, J, pfa=0.1), training=8, bank=np.eye(4), calibration=calibration
+        )
     if with_others:
         estimators["learned"] = skdetect.LearnedDetector(
             LogisticRegression(), H, J, n_samples=200, random_state=0
@@ -52,6 +56,9 @@ def outputs(estimator, X):
         return np.ravel(estimator.transform(X))
     if hasattr(estimator, "pd_vs_sinr"):
         return pd.concat([estimator.pd_vs_sinr(10), estimator.roc(5, 0.1)]).pd.to_numpy()
+    if hasattr(estimator, "objects"):
+        X = X * np.linspace(1, 2, len(X))[:, None]  # no cell then ties with its own held-out score
+        return np.r_[estimator.p_value(X), estimator.objects(X).to_numpy(float).ravel()]
     p = estimator.p_value(X) if estimator.pfa_ else []
     return np.r_[estimator.decision_function(X), estimator.predict(X), p, estimator.threshold_]
 

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from sklearn.base import clone
 
-from skdetect import GLRT
+from skdetect import GLRT, PfaCalibrated
 from skdetect._validation import FORMAT_VERSION
 
 from .stored import FOLDER, fitted_estimators, outputs
@@ -49,7 +49,7 @@ def rounding_slack(estimator, X):
 
     A row that is itself a held-out score ties with it, and the last bit then decides its rank.
     """
-    if not hasattr(estimator, "null_scores_"):
+    if not isinstance(estimator, PfaCalibrated):
         return 0.0
     held = estimator.null_scores_
     ties = np.isclose(estimator.statistic(X)[:, None], held, rtol=1e-9, atol=0)

@@ -1,6 +1,6 @@
 """General numerics, which know nothing of detection."""
 
-from ._binomial import binomial_interval
+from ._binomial import binomial_interval, design_effect
 from ._kummer import LogKummer
 from ._linalg import (
     column_gains,

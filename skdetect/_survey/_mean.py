@@ -59,19 +59,21 @@ def _is_slow_noise(evidence: Evidence) -> bool:
     category=DataWarning,
 )
 def _raw_spectrum(evidence: Evidence) -> Details:
-    problem, mean = evidence.problem, evidence.centre
-    if mean is None or problem.H is None or problem.replaces or evidence.field == "complex":
+    problem, rows = evidence.problem, evidence.few
+    if problem.sizes.assume_centered or problem.replaces or evidence.field == "complex":
         return None
-    spectra = problem.H.T if problem.bank is None else problem.bank[:, :, 0]
-    if len(mean) < 3 or (mean < 0).any() or not np.ptp(spectra, axis=1).any():
+    if problem.H is None or len(problem.H) < 3 or not len(rows):
         return None
+    mean, spectra = rows.mean(axis=0), problem.H.T if problem.bank is None else problem.bank[..., 0]
     scale = np.abs(mean).max() or 1.0
     near = energy((spectra - mean) / scale) < 0.5 * energy(spectra / scale)
-    if not (near := near & (spectra >= 0).all(axis=1)).any():
+    if (
+        mean.sum() < 0.9 * np.abs(mean).sum()
+        or not (near := near & (np.ptp(spectra, axis=1) > 0)).any()
+    ):
         return None
     # Whitened, a spectrum is nearer to the data than to zero; a difference of two is not.
-    apart, whole = (
-        energy(each @ evidence.whitener) for each in (spectra[near] - mean, spectra[near])
-    )
-    noise = np.median(energy((evidence.few - mean) @ evidence.whitener)) / problem.sizes.n_free
+    whitener = evidence.whitener
+    apart, whole = (energy(each @ whitener) for each in (spectra[near] - mean, spectra[near]))
+    noise = np.mean(energy((rows - mean) @ whitener)) / problem.sizes.n_free
     return {} if (whole - apart > 4 * noise).any() else None

@@ -1,7 +1,7 @@
 """Power that varies more than a Gaussian law allows.
 
-These tests need many rows, and a scan's windows follow the power by themselves, so only
-`check_calibration` makes them.
+These tests need many rows, so only `check_calibration` makes them: on a table, or alone on a sample
+of a cube's cells.
 """
 
 import numpy as np
@@ -40,7 +40,7 @@ def _blocks(evidence: Evidence) -> tuple[list[Array], float]:
     "The power drifts by {swing:.1f} dB along the rows.",
     "Use ACE, which ignores the test cell's power, and train on nearby rows as scan does, or with "
     "covariance='tyler'.",
-    at=("check",),
+    at=("check", "power"),
 )
 def _drift(evidence: Evidence) -> Details:
     return {"swing": swing} if (swing := _blocks(evidence)[1]) else None
@@ -51,7 +51,7 @@ def _drift(evidence: Evidence) -> Details:
     "The power varies from row to row more than Gaussian noise does (kurtosis {excess:.0%} too "
     "high).",
     "Use ACE(covariance='tyler'), and check for targets in X.",
-    at=("check",),
+    at=("check", "power"),
 )
 def _heavy_tails(evidence: Evidence) -> Details:
     blocks, swing = _blocks(evidence)

@@ -89,6 +89,28 @@ class Channels:
         labels = self._first[1] if self._first else self.labels
         return None if labels is None or are_positions(labels) else list(map(str, labels))
 
+    def _axis_in(self, data: Data, axis: int) -> int:
+        """Return the axis that holds the channels: ``axis``, unless the labels show another."""
+        named = [k for k, each in data.labels.items() if not are_positions(each)]
+        if self.labels is not None:
+            matching = [k for k in named if _locate(data.labels[k], self.labels) is not None]
+            if matching and axis not in matching:
+                return matching[0]
+        if data.values.ndim == 2 and data.values.shape[axis] == 1 != self.count:
+            return 1 - axis  # one vector, the other way round
+        return axis
+
+    def row_labels(self, bank: Data) -> dict[Any, list[Any]]:
+        """Return the labels of a bank's members, by the name of each level, if it has any."""
+        labels = bank.labels.get(int(self._axis_in(bank, 1) == 0))
+        if labels is None or (are_positions(labels) and labels.name is None):
+            return {}
+        levels = [labels.get_level_values(k) for k in range(labels.nlevels)]
+        return {
+            "label" + "_" * k if x.name is None else x.name: x.tolist()
+            for k, x in enumerate(levels)
+        }
+
     def arrange(self, data: Data, name: str, axis: int = 0) -> Array:
         """Return the values with their channels on ``axis``, in order.
 
@@ -96,16 +118,10 @@ class Channels:
         """
         if not data.labels:
             return data.values
-        named = {k: each for k, each in data.labels.items() if not are_positions(each)}
-        found, ndim = axis, data.values.ndim
-        if self.labels is not None:
-            matching = [k for k in named if _locate(named[k], self.labels) is not None]
-            found = matching[0] if matching and axis not in matching else axis
-        if found == axis and ndim == 2 and data.values.shape[axis] == 1 != self.count:
-            found = 1 - axis  # one vector, the other way round
+        own: Any = data.labels.get(found := self._axis_in(data, axis))
         values = align(data, found, self.labels, name, self._owner)
-        if are_positions(self.labels) and values is data.values and found in named:
-            self._compare_with_first(name, named[found])
+        if are_positions(self.labels) and values is data.values and not are_positions(own):
+            self._compare_with_first(name, own)
         return values if found == axis else np.moveaxis(values, found, axis)
 
     def _compare_with_first(self, name: str, labels: pd.Index) -> None:

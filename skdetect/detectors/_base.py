@@ -291,7 +291,7 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
 
     def _fitted_point(self) -> OperatingPoint:
         check_is_fitted(self)
-        null = self._restore_null(vars(self))
+        null = self._restore_null(self.__dict__)
         rate = self.pfa_, self.pfa_std_error_
         return OperatingPoint(
             null,

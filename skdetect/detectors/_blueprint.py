@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+from sklearn.base import clone
+
 from .._models import Problem, resolve_model
 from .._typing import Array
 from .._validation import Channels, Data, check_bank, check_subspaces, read_snapshots
@@ -49,6 +51,15 @@ class Blueprint:
 
     def operating_point(self, problem: Problem) -> OperatingPoint:
         return self.detector._point_for(problem.sizes, problem.model)
+
+    def request(self) -> tuple[float, float | None]:
+        """Return the Pfa and any threshold that the detector was given."""
+        return self.detector._check_operating_point()
+
+    def copy_for(self, problem: Problem) -> BaseDetector:
+        """Return an unfitted copy that holds the problem's checked subspaces."""
+        H = problem.H if problem.bank is None else None
+        return clone(self.detector).set_params(signal_subspace=H, interference_subspace=problem.J)
 
     store = staticmethod(store_null)
 

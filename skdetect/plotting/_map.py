@@ -5,8 +5,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..sliding import ScanResult, strongest
+from .._typing import Array
+from .._validation import unpack
+from ..sliding import ScanResult, SlidingDetector, strongest
 from ._base import Display
+
+_MOST_LABELS = 12
 
 
 class DetectionMapDisplay(Display):
@@ -17,7 +21,7 @@ class DetectionMapDisplay(Display):
     values : array-like of shape (n_rows, n_columns) or (n_cells,)
         What to show. Axis 0 runs upwards; one axis alone is drawn as a line.
     marks : array-like of shape (n_marks, values.ndim)
-        The indices of the cells to ring.
+        The indices of the cells to ring, which may lie between cells.
     label : str
         What the values are.
     axis_names : sequence of str
@@ -28,6 +32,8 @@ class DetectionMapDisplay(Display):
     image_, marks_, ax_, figure_ : matplotlib objects
         Set by :meth:`plot`.
     """
+
+    objects_: Any
 
     def __init__(self, values: ArrayLike, marks: ArrayLike, label: str, axis_names: Any) -> None:
         self.values, self.marks, self.label, self.axis_names = values, marks, label, axis_names
@@ -42,24 +48,66 @@ class DetectionMapDisplay(Display):
         """
         result = result.compute()
         values, p_value = strongest(result)
-        if values.ndim > 2:
-            raise ValueError(f"A map has one or two axes, not {values.ndim}. Scan a slice of X.")
-        label = "Statistic"
-        if p_value is not None:
-            values, label = -np.log10(np.maximum(p_value, 1e-300)), "-log10 p-value"
-        names = getattr(result.statistic, "dims", ("axis 0", "axis 1"))[: values.ndim]
         marks = result.to_frame(peaks).iloc[:, : values.ndim].to_numpy()
-        return cls(values, marks, label, [f"{name} (cell)" for name in names]).plot(
+        known = p_value is not None
+        return cls._of(p_value if known else values, known, result.statistic, marks).plot(
             ax, **image_kwargs
         )
+
+    @classmethod
+    def from_estimator(
+        cls,
+        detector: SlidingDetector,
+        X: Any,
+        *,
+        axes: Any = None,
+        exclude: Any = None,
+        ax: Any = None,
+        **image_kwargs: Any,
+    ) -> Self:
+        """Plot a fitted ``SlidingDetector``'s p-values, and ring its objects, kept as ``objects_``.
+
+        Each ring is labelled with the object's place in the bank. ``axes`` and ``exclude`` are as
+        in ``objects``; other keyword arguments go to :meth:`plot`.
+        """
+        known, objects = detector.pfa_ is not None, detector.objects(X, axes, exclude=exclude)
+        values = (detector.p_value if known else detector.decision_function)(X, exclude=exclude)
+        fine = objects.filter(regex=r"^(axis_\d+|.*_index)_fine$").iloc[:, : values.ndim]
+        display = cls._of(values, known, values, fine.to_numpy()).plot(ax, **image_kwargs)
+        display.objects_ = objects
+        if "bank" in objects:
+            name = objects.columns[objects.columns.get_loc("bank") + 1]
+            name = "bank" if name.endswith("_fine") else name
+            places = objects.get(f"{name}_fine", objects[name])
+            for point, place in zip(
+                display.marks_.get_offsets()[:_MOST_LABELS], places, strict=False
+            ):
+                text = f"{place:.0f}" if isinstance(place, float) else str(place)
+                display.ax_.annotate(
+                    f"{name} {text}", point, (8, 6), textcoords="offset points", color="red"
+                )
+        return display
+
+    @classmethod
+    def _of(cls, values: Any, are_p: bool, labelled: Any, marks: Array) -> Self:
+        values, label = np.asarray(values), "-log10 p-value" if are_p else "Statistic"
+        if values.ndim > 2:
+            raise ValueError(f"A map has one or two axes, not {values.ndim}. Scan a slice of X.")
+        names = (unpack(labelled).dims or ("axis 0", "axis 1"))[: values.ndim]
+        values = -np.log10(np.maximum(values, 1e-300)) if are_p else values
+        return cls(values, marks, label, [f"{name} (cell)" for name in names])
 
     def plot(self, ax: Any = None, **image_kwargs: Any) -> Self:
         """Draw on ``ax``; other keyword arguments go to ``Axes.imshow``, or ``plot`` for a line."""
         ax, values = self._axes(ax), np.asarray(self.values)
-        marks = np.asarray(self.marks, int).reshape(-1, values.ndim).T
+        marks = np.asarray(self.marks, float).reshape(-1, values.ndim).T
         if values.ndim == 1:
             (self.image_,) = ax.plot(values, **image_kwargs)
-            x, y, labels = marks[0], values[marks[0]], (self.axis_names[0], self.label)
+            x, y, labels = (
+                marks[0],
+                values[marks[0].round().astype(int) % len(values)],
+                (self.axis_names[0], self.label),
+            )
         else:
             self.image_ = ax.imshow(values, **{"origin": "lower", "aspect": "auto"} | image_kwargs)
             self.figure_.colorbar(self.image_, ax=ax, label=self.label)

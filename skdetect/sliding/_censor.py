@@ -14,7 +14,7 @@ from math import prod
 import numpy as np
 from scipy.special import logit
 
-from .._models import Problem, Whitening
+from .._models import Problem
 from .._numerics import energy, hermitian, orthonormal_rows, prime_quantile
 from .._typing import Array
 from ._snapshots import Snapshots
@@ -35,7 +35,8 @@ class Censoring:
     replaces: bool
 
     @classmethod
-    def of(cls, problem: Problem, whitening: Whitening) -> "Censoring":
+    def of(cls, problem: Problem, gains: Array) -> "Censoring":
+        whitening = problem.whitening(gains)
         beams, n = whitening.signals, problem.sizes.n_free
         if beams is None and problem.H is not None:
             beams = problem.H.T[None]

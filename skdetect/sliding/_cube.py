@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import prod
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -29,6 +29,9 @@ class Maps:
         """Return an elementwise function of the values."""
         return func(self.values)
 
+    def first(self) -> Self:
+        return replace(self, values=self.values[..., :1])
+
     def each_block(self, func: Callable[[Array, Array], Any]) -> list[Any]:
         """Return ``func(block, index of its first cell)`` for every block."""
         return [func(self.values, np.zeros(self.values.ndim, int))]
@@ -50,9 +53,11 @@ class Block:
 class Cube:
     """Snapshots along the last axis, with NaN for masked values."""
 
-    def __init__(self, data: Data, excluded: Any = None) -> None:
+    excluded: Any = None  # a map of cells that are not to be trained on
+
+    def __init__(self, data: Data) -> None:
         self.data, self.shape = replace(data, values=data.filled(), mask=None), data.values.shape
-        self.excluded, self._evidence = excluded, dict[str, Evidence]()
+        self._evidence: dict[str, Evidence] = {}
 
     def check_room(self, members: int) -> None:
         """Raise if the maps cannot fit in memory."""
@@ -90,7 +95,7 @@ class Cube:
         """Survey the data."""
         evidence = self.evidence(plan.problem.sizes.field, plan.spans)
         evidence = evidence.given(plan.problem, strides_of(plan.spans, self.shape))
-        survey("scan", evidence, by_law=plan.point.by_law)
+        survey("scan", evidence, by_law=plan.held_out is None)
         return evidence
 
     def scan(self, plan: ScanPlan, n_jobs: int | None, progress: bool = False) -> Maps:

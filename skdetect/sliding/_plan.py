@@ -10,14 +10,14 @@ from .._survey import least_step
 from .._typing import Array
 from .._validation import CUBE_SLIP, check_width, read, resolve_field
 from ..detectors import Blueprint
-from ..theory import NullLaw, OperatingPoint
+from ..theory import HeldOutNull, NullLaw, OperatingPoint
 from ._censor import Censoring
 from ._window import Span, count_training, strides_of
 
 if TYPE_CHECKING:
     from ._cube import Cube
 
-TOO_SMALL = f"The window is too small: raise training. {CUBE_SLIP}"
+_TOO_SMALL = f"The window is too small: raise training. {CUBE_SLIP}"
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class ScanPlan:
     blueprint: Blueprint | None = None
     censoring: Censoring | None = None
     best: bool = False  # keep only each cell's best statistic, and its whitened energy
+    held_out: HeldOutNull | None = None  # the law to report by, in the place of ``null``
     _laws: dict[int, NullLaw] = field(default_factory=dict, compare=False)
 
     @property
@@ -46,6 +47,10 @@ class ScanPlan:
     @property
     def mends(self) -> bool:
         return self.blueprint is not None
+
+    @property
+    def law(self) -> NullLaw | HeldOutNull:
+        return self.held_out or self.null
 
     def finish(self, m1: Array, m2: Array, K: int) -> Array:
         """Turn invariants ``(cells, members)`` into results; NaN where there is none."""
@@ -75,6 +80,14 @@ class ScanPlan:
         return statistic
 
 
+def pose(problem: Problem, spans: tuple[Span, ...]) -> Problem:
+    """Return the problem with the window's K, if that is enough."""
+    problem = problem.with_secondary(count_training(spans))
+    problem.model.check_enough(problem.sizes, _TOO_SMALL)
+    check_width(problem.sizes.n_channels, CUBE_SLIP, problem.sizes.n_secondary)
+    return problem
+
+
 def plan_scan(
     blueprint: Blueprint,
     cube: "Cube",
@@ -89,17 +102,14 @@ def plan_scan(
     field = resolve_field(blueprint.detector.field, cube.is_complex())
     evidence = cube.evidence(field, spans, needed=find_steps)
     gains = None if evidence is None else evidence.gains()
-    problem = blueprint.pose(cube.data, field, count_training(spans), gains, bank)
-    problem.model.check_enough(problem.sizes, TOO_SMALL)
-    check_width(cube.shape[-1], CUBE_SLIP, problem.sizes.n_secondary)
+    problem = pose(blueprint.pose(cube.data, field, 1, gains, bank), spans)
     if find_steps and evidence is not None:
         evidence = evidence.given(problem)
         spans = tuple(
             replace(span, step=least_step(evidence, stride) or min(stride.largest, 16))
             for span, stride in zip(spans, strides_of(spans, cube.shape), strict=True)
         )
-        problem = problem.with_secondary(count_training(spans))
-        problem.model.check_enough(problem.sizes, TOO_SMALL)
+        problem = pose(problem, spans)
     point = blueprint.operating_point(problem)
     point.require_threshold()
     return ScanPlan(problem, point.null, point, spans, compiled)

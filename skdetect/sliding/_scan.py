@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from .._optional import require
 from .._validation import CUBE_SLIP, check_option, check_width, read
 from ..detectors import BaseDetector, Blueprint
+from ._axes import Axes
 from ._cube import Cube
 from ._lazy import LazyCube
 from ._plan import plan_scan
@@ -32,7 +33,8 @@ def scan(
     """Test every cell of an array against its own neighbours.
 
     Each cell gets the statistic of the detector fitted on that cell's training cells. Pfa is per
-    cell and per member of the bank.
+    cell and per member of the bank. This is the literal form, which chooses nothing for you;
+    :class:`~skdetect.SlidingDetector` is the same with safe defaults.
 
     Parameters
     ----------
@@ -94,7 +96,7 @@ def scan(
         cube.shape, cube.data.dims, axis, training, guard, 1 if auto else step, wrap
     )
     plan = plan_scan(blueprint, cube, spans, auto, bank, engine != "numpy")
-    return ScanResult(plan, cube.data.dims, cube.data.coords, cube.scan(plan, n_jobs, progress))
+    return ScanResult(plan, Axes.of(cube.data, plan.spans), cube.scan(plan, n_jobs, progress))
 
 
 def open_cube(X: Any) -> Cube:

@@ -87,6 +87,12 @@ def count_training(spans: tuple[Span, ...]) -> int:
     return prod(span.width for span in spans) - prod(2 * span.inner + 1 for span in spans)
 
 
+def per_axis(spans: tuple[Span, ...], name: str) -> Any:
+    """Return one of the window's options as a user gives it: a number, or a pair."""
+    values = tuple(getattr(span, name) for span in spans)
+    return values if len(values) > 1 else values[0]
+
+
 def strides_of(spans: tuple[Span, ...], shape: tuple[int, ...]) -> tuple[Stride, ...]:
     """Describe the window to the survey."""
     return tuple(
@@ -130,13 +136,17 @@ def check_window(
     )
     if not any(span.training for span in spans):
         raise ValueError("training must be at least 1 on some axis.")
+    check_fits(spans, shape)
+    return spans
+
+
+def check_fits(spans: tuple[Span, ...], shape: tuple[int, ...]) -> None:
     for span in spans:
         if not span.fits(shape[span.axis]):
             raise ValueError(
                 f"The window is too large: it needs {span.width * span.step} cells along axis "
                 f"{span.axis}, which has {shape[span.axis]}. Lower training, guard or step."
             )
-    return spans
 
 
 def check_axis(axis: Any, ndim: int, names: tuple[Any, ...]) -> int:

@@ -1,6 +1,7 @@
 """The laws of the maximal invariant, and the performance that follows from them."""
 
 # The names outside __all__ are for skdetect's other packages, and may change.
+from ._bank import BankNull, bank_table
 from ._density import draw, invariant_pdf, sample_invariant
 from ._growth import check_growth
 from ._held_out import HeldOutNull

@@ -13,8 +13,9 @@ class HeldOutNull:
     """Sorted target-free scores. The rate above the k-th largest of n is Beta(k, n + 1 - k)."""
 
     scores: Array
+    lead: int = 0  # added to every rank, where high scores come in clumps
 
-    name = "held-out"
+    name, known = "held-out", True
 
     @staticmethod
     def rank(n: int, pfa: float, confidence: float | None) -> tuple[int, float]:
@@ -28,6 +29,7 @@ class HeldOutNull:
         """Return the threshold, and its rate's mean and standard deviation; ties lower the rate."""
         threshold, n = float(self.scores[-rank]), len(self.scores)
         reached = int(np.sum(self.scores > threshold)) + 1
+        reached += self.lead
         return threshold, reached / (n + 1), float(stats.beta.std(reached, n + 1 - reached))
 
     def p_value(self, scores: Array, confidence: float | None = None) -> Array:
@@ -35,6 +37,6 @@ class HeldOutNull:
         n = len(self.scores)
         ranks = n + 1 - np.searchsorted(self.scores, scores)
         if confidence is None:
-            return ranks / (n + 1)
+            return np.where(np.isnan(scores), np.nan, np.minimum((ranks + self.lead) / (n + 1), 1))
         k, where = np.unique(ranks, return_inverse=True)
         return np.where(k > n, 1.0, stats.beta.ppf(confidence, k, np.maximum(n + 1 - k, 1)))[where]

@@ -48,7 +48,6 @@ class OperatingPoint:
     pfa: float | None
     pfa_std_error: float | None
     method: str | None
-    by_law: bool = True  # false if the threshold comes from the data
 
     @property
     def performance(self) -> Performance:

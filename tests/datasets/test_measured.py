@@ -6,13 +6,15 @@ import warnings
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.metrics import roc_auc_score
 
-from skdetect import ACE, GLRT, TwoStepGLRT, as_complex, check_calibration, scan
-from skdetect.datasets import _measured, fetch_muufl, fetch_openradar
-from skdetect.exceptions import CalibrationWarning
+from skdetect import ACE, GLRT, SlidingDetector, TwoStepGLRT, check_calibration, scan
+from skdetect.datasets import _measured, fetch_muufl, fetch_openradar, fetch_sandiego
+from skdetect.exceptions import CalibrationWarning, DataWarning
 from skdetect.steering import ula_steering
 
 from ..support import noise, projector_invariants
+from .measured import DETECTORS, average_bands, rates, read_alos
 
 ANGLES = np.arange(-60, 61)
 
@@ -64,6 +66,48 @@ def test_scan_finds_both_movers(radar):
         assert abs(ANGLES[near.bank.iloc[0]] - angle) <= 2
 
 
+def test_the_movers_are_the_strongest_objects(radar):
+    fitted = SlidingDetector(GLRT(pfa=1e-6), bank=ula_steering(8, ANGLES[::2]).T).fit(radar.cube)
+    found = fitted.objects(radar.cube)
+    assert fitted.step_ == 3
+    assert len(found) < 30
+    # The second mover spans Doppler bins 53 to 60, with two peaks of nearly equal power.
+    assert np.abs(found[["axis_0", "axis_1"]][:2] - radar.movers).max().tolist() == [1, 4]
+    assert_allclose(2 * found.bank_fine[:2] - 60, [7, -14], atol=2.5)
+
+
+def test_replacement_ace_is_spectral_pythons(data_home):
+    spectral, scene = pytest.importorskip("spectral"), fetch_sandiego(download_if_missing=False)
+    pixels, cube = scene.cube.reshape(-1, 189), scene.cube.astype(float)
+    found = ACE(scene.signature, signal_model="replacement").fit(pixels).statistic(pixels)
+    assert_allclose(found, spectral.ace(cube, scene.signature).ravel(), atol=1e-6, rtol=0)
+    assert roc_auc_score(scene.truth.ravel(), found) == pytest.approx(0.99971, abs=1e-5)
+    with pytest.warns(DataWarning, match="raw spectrum"):
+        ACE(scene.signature, assume_centered=False).fit(pixels)
+    ACE(scene.signature - pixels.mean(axis=0), assume_centered=False).fit(pixels)
+
+    cube, signature = average_bands(cube, 16), average_bands(scene.signature, 16)
+    with pytest.warns(CalibrationWarning, match="correlated"):
+        result = scan(
+            ACE(signature, signal_model="replacement"), cube, training=3, guard=4, axis=(0, 1)
+        )
+    assert_allclose(
+        result.statistic, spectral.ace(cube, signature, window=(9, 15)), atol=1e-6, rtol=0
+    )
+    assert roc_auc_score(scene.truth.ravel(), result.statistic.ravel()) == pytest.approx(
+        0.97739, abs=1e-5
+    )
+
+
+@pytest.mark.parametrize("detector", DETECTORS)
+@pytest.mark.parametrize("name", ["San Diego", "MUUFL", "ALOS"])
+def test_held_out_thresholds_hold_on_measured_images(alos, name, detector):
+    assert 0.01 / 1.5 < rates(name, detector, 0.01, "held-out")[0] < 0.015
+    if name != "MUUFL":  # half of its 1,296 cells cannot resolve this rate
+        rate, error, _ = rates(name, detector, 1e-3, "held-out")
+        assert abs(rate - 1e-3) < 2 * error
+
+
 def test_muufl(data_home):
     scene = fetch_muufl(download_if_missing=False)
     assert np.argwhere(scene.truth).tolist() == [[6, 2], [17, 6], [26, 10]]
@@ -85,10 +129,8 @@ def test_windowed_ace_finds_all_three_muufl_targets(data_home):
 
 @pytest.fixture(scope="module")
 def alos(data_home):
-    h5py = pytest.importorskip("h5py")
-    with h5py.File(next((data_home / "alos").glob("*.h5"))) as file:
-        swath = file["science/LSAR/RSLC/swaths/frequencyA"]
-        return np.stack([as_complex(swath[name]) for name in ("HH", "HV", "VH", "VV")], axis=-1)
+    pytest.importorskip("h5py")
+    return read_alos()
 
 
 def away_from_the_reflector(image):

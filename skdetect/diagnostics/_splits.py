@@ -1,0 +1,103 @@
+"""A detector's rate on a table of snapshots, over many training sets."""
+
+from typing import Any
+
+import numpy as np
+
+from .._models import Whitening
+from .._survey import Evidence, findings
+from .._typing import Array
+from .._validation import (
+    ROWS_SLIP,
+    Data,
+    check_count,
+    check_finite,
+    check_width,
+    has_imaginary_part,
+    resolve_field,
+    to_field,
+)
+from .._warn import warn
+from ..detectors import Blueprint
+from ..exceptions import DataWarning
+from ..theory import Rule
+from ._report import CalibrationReport, rate_table
+
+_TESTS_PER_SPLIT = 32
+_BATCH_VALUES = 2**19
+
+
+def check_splits(
+    blueprint: Blueprint,
+    X: Any,
+    nominal: Array,
+    n_secondary: int | None,
+    n_splits: int,
+    split: str,
+    level: float,
+    rng: np.random.Generator,
+) -> CalibrationReport:
+    """Refit the detector on each split, a batch at a time, and count its alarms on other rows."""
+    detector = blueprint.detector
+    data = blueprint.read_snapshots(X)
+    check_width(data.values.shape[1], ROWS_SLIP)
+    check_finite(data.values)
+    field = resolve_field(detector.field, has_imaginary_part(data.values))
+    (n, N), evidence = data.values.shape, Evidence(data, field)
+    if n_secondary is None:
+        fitted = getattr(detector, "n_secondary_", n)
+        n_secondary = fitted if fitted <= n // 2 else 2 * N
+    K = check_count(n_secondary, "n_secondary", 1)
+    if n < K + 2:
+        raise ValueError(
+            f"X has {n} rows: too few to train on {K} and test on others. Add rows. {ROWS_SLIP}"
+        )
+    problem = blueprint.pose(data, field, K, evidence.gains())
+    problem.model.check_enough(problem.sizes, "Raise n_secondary.")
+    null = blueprint.null_law(problem)
+    rule, thresholds = null.rule(), null.performance().threshold(nominal)
+    evidence = evidence.given(problem)
+    found = findings("check", evidence)
+    for finding, text in found.items():  # a fault of the input can stop the work below
+        if finding.category is DataWarning:
+            warn(text, DataWarning)
+
+    sums = np.zeros((2, len(nominal)))
+    n_tests = min(_TESTS_PER_SPLIT, n - K, K if split == "adjacent" else n)
+    size = max(1, _BATCH_VALUES // ((K + n_tests) * N + N**2 + n_tests * len(nominal)))
+    for done in range(0, n_splits, size):
+        rows = _splits(n, K + n_tests, min(size, n_splits - done), split, rng)
+        statistic = _score(evidence.whitening, rule, data, rows, K, field)
+        rates = (statistic[..., None] > thresholds).mean(axis=1)
+        sums += rates.sum(axis=0), (rates**2).sum(axis=0)
+    rate, square = sums / n_splits
+    variance = (square - rate**2) * n_splits / (n_splits - 1)
+    per_split = np.maximum(variance / np.maximum(rate * (1 - rate), 1e-300), 1 / n_tests)
+    table = rate_table(
+        type(detector).__name__, nominal, rate, 1 / (1 / n + per_split / n_splits), level
+    )
+
+    causes = {finding.name: text for finding, text in found.items()}
+    if problem.model.scale_free and table["holds"].all():
+        causes.pop("heavy tails", None)
+    if blueprint.scale_invariant and table["holds"].all():
+        causes.pop("drifting power", None)
+    return CalibrationReport(table, causes, K)
+
+
+def _splits(n: int, size: int, n_splits: int, split: str, rng: np.random.Generator) -> Array:
+    """Return the rows of each split: those to train on, then those to test."""
+    if split == "adjacent":
+        return rng.integers(n - size + 1, size=(n_splits, 1)) + np.arange(size)
+    return np.array([rng.choice(n, size, replace=False) for _ in range(n_splits)])
+
+
+def _score(whitening: Whitening, rule: Rule, data: Data, rows: Array, K: int, field: str) -> Array:
+    batch = to_field(data.values[rows], field)
+    m1, m2 = whitening.invariants(whitening.train(batch[:, :K], data.precision), batch[:, K:])
+    if np.isnan(m1).any():
+        raise ValueError(
+            f"Some sets of {K} rows have a singular covariance. Drop zero, no-data and repeated "
+            "rows, or raise n_secondary."
+        )
+    return rule.statistic(m1[..., 0], m2[..., 0])

@@ -1,0 +1,76 @@
+"""Choosing a window from the number of channels, the data's size, and its correlation."""
+
+from dataclasses import replace
+from typing import Any
+
+from .._models import Problem
+from .._survey import Evidence, Stride, least_step
+from .._validation import CUBE_SLIP, check_option
+from ._window import Span, check_window, count_training
+
+
+class WindowChoice:
+    """The window's options, of which ``training``, ``guard`` and ``step`` may be "auto"."""
+
+    def __init__(self, shape: tuple[int, ...], dims: tuple[Any, ...], **options: Any) -> None:
+        least = {"training": 1, "guard": 0, "step": 1}
+        self._auto = {name for name in least if isinstance(options[name], str)}
+        for name in self._auto:
+            check_option(options[name], name, ("auto",))
+        self.spans = check_window(shape, dims, **options | {k: least[k] for k in self._auto})
+        self._shape = shape
+
+    def choose(self, problem: Problem, evidence: Evidence) -> tuple[Span, ...]:
+        """Return the window. K = 4 n + 16 loses about 2 dB; a step may cut it down to 2 n."""
+        least = problem.model.least_secondary(problem.sizes)
+        wanted = max(4 * problem.sizes.n_free + 16, 32)
+        steps = [span.step for span in self.spans]
+        if "step" in self._auto:
+            small, full = (self._grown(steps, K) for K in (max(2 * least, 12), wanted))
+            for k, (narrow, wide) in enumerate(zip(small, full, strict=True)):
+                length = evidence.values.shape[wide.axis]
+                stride = Stride(wide.axis, 1, wide.width, self._largest_step(narrow, length))
+                steps[k] = least_step(evidence, stride) or min(self._largest_step(wide, length), 16)
+        spans = self._grown(steps, wanted)
+        if count_training(spans) < least and "training" in self._auto:
+            spans = self._grown(steps, wanted, guarded=False)
+            if count_training(spans) < least:
+                raise ValueError(self._nothing_fits(spans, least))
+        return spans
+
+    def _largest_step(self, span: Span, length: int) -> int:
+        if "guard" in self._auto:  # it is then one cell of each sub-grid
+            span = replace(span, training=span.training + 1, guard=0)
+        return span.largest_step(length)
+
+    def _grown(self, steps: list[int], K: int, guarded: bool = True) -> tuple[Span, ...]:
+        """Return the window with these steps that is nearest to a square and has ``K`` cells."""
+        spans = [replace(span, step=step) for span, step in zip(self.spans, steps, strict=True)]
+        for k, span in enumerate(spans):
+            # A main lobe ends where the correlation does, at one step.
+            for guard in (
+                (max(2, span.step), span.step) if "guard" in self._auto and guarded else ()
+            ):
+                if replace(span, guard=guard).fits(self._shape[span.axis]):
+                    spans[k] = replace(span, guard=guard)
+                    break
+        while "training" in self._auto and count_training(tuple(spans)) < K:
+            wider = [replace(span, training=span.training + 1) for span in spans]
+            fitting = [k for k, span in enumerate(wider) if span.fits(self._shape[span.axis])]
+            if not fitting:
+                break
+            k = min(fitting, key=lambda k: spans[k].width)
+            spans[k] = wider[k]
+        return tuple(spans)
+
+    def _nothing_fits(self, spans: tuple[Span, ...], least: int) -> str:
+        axes = " by ".join(str(self._shape[span.axis]) for span in spans)
+        *others, last = spans
+        rows = others[0].width if others else 1
+        guards = (2 * last.inner + 1) * (2 * others[0].inner + 1 if others else 1)
+        needed = last.step * (-(-(least + guards) // rows) | 1)
+        return (
+            f"No window fits: {axes} cells leave {count_training(spans)} to train on, and {least} "
+            f"are needed. It would take {needed} cells along axis {last.axis}, a window over other "
+            f"axes, fewer channels, or covariance='loaded' with calibration='held-out'. {CUBE_SLIP}"
+        )

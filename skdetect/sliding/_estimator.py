@@ -1,0 +1,377 @@
+"""The sliding-window detector as an estimator, with safe defaults."""
+
+from dataclasses import astuple, replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import ClassifierMixin, MetaEstimatorMixin
+from sklearn.utils import ClassifierTags, Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._numerics import binomial_interval
+from .._survey import Evidence, Finding, findings
+from .._typing import Array
+from .._validation import Channels, Data, Estimator, check_option, read, resolve_field
+from ..detectors import BaseDetector, Blueprint
+from ..theory import BankNull, HeldOutNull, OperatingPoint
+from ._axes import Axes, read_map
+from ._censor import Censoring
+from ._choice import WindowChoice
+from ._cube import Cube
+from ._held_out import calibrate
+from ._manifold import Manifold
+from ._objects import tabulate
+from ._plan import ScanPlan, pose
+from ._result import ScanResult
+from ._returns import Returns, find_returns
+from ._scan import open_cube
+from ._thresholds import by_law, loss_db
+from ._window import Span, check_axis, check_fits, count_training, per_axis, strides_of
+
+
+class SlidingDetector(ClassifierMixin, MetaEstimatorMixin, Estimator):
+    """Test every cell of a cube against its neighbours, and list the objects that it holds.
+
+    It is :func:`~skdetect.scan` with safe defaults: it chooses the window, trains around targets
+    and missing cells, and holds the detector's ``pfa`` for each cell, over the whole bank. Data has
+    its channels last, and may be a NumPy, masked, xarray or Dask array. Maps come back in kind.
+
+    Parameters
+    ----------
+    detector : detector
+        It gives the statistic, the subspaces, the covariance model and the Pfa.
+    training, guard, step : int, (int, int) or "auto", default="auto"
+        As in :func:`~skdetect.scan`. "auto" takes about four training cells for each channel, the
+        least step that leaves them uncorrelated, and a guard that covers a main lobe.
+    axis : int, str or a pair of them, default=0
+        The axes of the window. Other axes are independent batches.
+    wrap : bool or (bool, bool), default=False
+        Treat the axis as circular, as Doppler is.
+    bank : array-like of shape (n_members, n_channels) or (n_members, n_channels, rank), optional
+        Signal subspaces to use in place of the detector's. List beams in the order of their angles.
+        The index of a labelled bank gives :meth:`objects` a column in those units.
+    censor : bool, default=True
+        Keep cells that hold a target out of their neighbours' training data.
+    calibration : {"model", "held-out"}, default="model"
+        Take the threshold from the detector's null law, or from the statistics of the target-free
+        cells that ``fit`` sees. The second is for scenes and covariances that no law fits.
+    n_jobs : int, optional
+        The number of threads; -1 is all. A Dask array uses its own scheduler.
+
+    Attributes
+    ----------
+    training_, guard_, step_ : int or (int, int)
+        The window.
+    n_secondary_ : int
+        K, its number of training cells.
+    loss_db_ : float
+        What that K costs the GLRT against a known covariance, at Pd 0.9; NaN if K is below N.
+    threshold_ : float
+        The threshold of each cell's best statistic.
+    threshold_method_ : {"exact", "simulation", "held-out", "given"}
+        How it was obtained. What a bank adds to a cell's rate is simulated.
+    pfa_, pfa_std_error_ : float or None
+        Its false-alarm rate for each cell, and that rate's standard error.
+    null_scores_ : ndarray or None
+        The sorted statistics of the held-out cells.
+    detector_ : detector
+        An unfitted copy, with the subspaces in use.
+    bank_ : ndarray of shape (n_members, n_channels, rank) or None
+        The bank in use.
+    field_ : {"complex", "real"}
+        The kind of data.
+    classes_ : ndarray of shape (2,)
+        0 for no target, and 1.
+
+    Examples
+    --------
+    >>> from skdetect import GLRT, Scenario
+    >>> from skdetect.steering import ula_steering
+    >>> cube = Scenario(8, cnr_db=0).sample_secondary((200, 16), random_state=0)
+    >>> cube[120, 9] += 10 * ula_steering(8, 21)
+    >>> angles = pd.Index(range(-60, 61, 4), name="angle")
+    >>> bank = pd.DataFrame(ula_steering(8, angles).T, angles)
+    >>> radar = SlidingDetector(GLRT(pfa=1e-6), bank=bank).fit(cube)
+    >>> radar.objects(cube)[["axis_0", "axis_1", "angle_fine"]].round()
+       axis_0  axis_1  angle_fine
+    0     120       9        21.0
+    """
+
+    detector_: BaseDetector
+    bank_: Array | None
+    field_: str
+    n_secondary_: int
+    threshold_: float
+    threshold_method_: str
+    pfa_: float | None
+    pfa_std_error_: float | None
+    null_scores_: Array | None
+    _state: dict[str, Any]
+
+    def __init__(
+        self,
+        detector: BaseDetector,
+        *,
+        training: int | tuple[int, int] | str = "auto",
+        guard: int | tuple[int, int] | str = "auto",
+        axis: Any = 0,
+        step: int | tuple[int, int] | str = "auto",
+        wrap: bool | tuple[bool, bool] = False,
+        bank: ArrayLike | None = None,
+        censor: bool = True,
+        calibration: str = "model",
+        n_jobs: int | None = None,
+    ) -> None:
+        self.detector = detector
+        self.training = training
+        self.guard = guard
+        self.axis = axis
+        self.step = step
+        self.wrap = wrap
+        self.bank = bank
+        self.censor = censor
+        self.calibration = calibration
+        self.n_jobs = n_jobs
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Survey a cube, and fix the window and the threshold.
+
+        Parameters
+        ----------
+        X : array-like of shape (..., n_channels)
+            A cube like those to come, which may have other numbers of cells. It may hold targets.
+        y : array-like of shape X.shape[:-1], optional
+            For ``calibration="held-out"``: 0 marks a cell that is known to be target-free, and any
+            other value a target or an unknown. By default every cell counts as target-free.
+
+        Returns
+        -------
+        self
+            The fitted detector.
+        """
+        blueprint, cube = Blueprint(self.detector, "SlidingDetector"), open_cube(X)
+        held_out = check_option(self.calibration, "calibration", ("model", "held-out")) != "model"
+        censor = bool(check_option(self.censor, "censor", (True, False)))
+        free = True if y is None else read_map(y, cube.data, "y").values == 0
+        options = {
+            name: getattr(self, name) for name in ("axis", "training", "guard", "step", "wrap")
+        }
+        choice = WindowChoice(cube.shape, cube.data.dims, **options)
+        bank = None if self.bank is None else read(self.bank, "bank")
+
+        field = resolve_field(self.detector.field, cube.is_complex())
+        evidence = cube.box(choice.spans).evidence(field, choice.spans)
+        problem = blueprint.pose(cube.data, field, 1, gains := evidence.gains(), bank)
+        spans = choice.choose(problem, evidence.given(problem))
+        problem = pose(problem, spans)
+        null, (pfa, threshold) = blueprint.null_law(problem), blueprint.request()
+        null.rule()  # the bound has none, and says so
+        unset = OperatingPoint(null, np.inf, None, None, None)
+        censoring = Censoring.of(problem, gains) if censor else None
+        plan = ScanPlan(problem, null, unset, spans, True, blueprint, censoring, best=True)
+
+        table, scores, lead = None, None, 0
+        point: tuple[Any, ...]
+        member: tuple[Any, ...]
+        method: Any
+        if held_out and threshold is not None:
+            raise ValueError("calibration='held-out' sets the threshold. Leave out the detector's.")
+        if held_out:
+            maps = cube.scan(
+                replace(plan, held_out=HeldOutNull(np.empty(0))), self.n_jobs
+            ).compute()
+            law, point = calibrate(maps.values[..., 0], np.asarray(free), pfa, null)
+            scores, lead, method, member = law.scores, law.lead, law.name, point[1:]
+        else:
+            cube.inspect(plan)
+            table, own, point, method = by_law(plan, cube.box(spans), pfa, threshold)
+            member = own.pfa, own.pfa_std_error
+        state = {
+            "spans": [astuple(span) for span in spans],
+            "axes": _axis_keys(self.axis, cube.data),
+            "gains": gains,
+            "censor": censor,
+            "null": blueprint.store(null),
+            "bank_table": table,
+            "lead": lead,
+            "member_rate": member,
+            "bank_labels": {} if bank is None else Channels.of(cube.data).row_labels(bank),
+        }
+        self._commit(
+            cube.data,
+            {f"{name}_": per_axis(spans, name) for name in ("training", "guard", "step")}
+            | dict(zip(("threshold_", "pfa_", "pfa_std_error_"), point, strict=True))
+            | {
+                "n_secondary_": count_training(spans),
+                "loss_db_": loss_db(problem, member[0] or pfa),
+                "threshold_method_": method,
+                "null_scores_": scores,
+                "detector_": blueprint.copy_for(problem),
+                "bank_": problem.bank,
+                "field_": field,
+                "classes_": np.array([0, 1]),
+                "_state": state,
+            },
+        )
+        return self
+
+    def decision_function(self, X: Any, *, exclude: Any = None) -> Any:
+        """Return the map of each cell's best statistic over the bank; NaN for a missing cell.
+
+        ``exclude`` is a map of cells that are tested, but never trained on. Where too few usable
+        cells lie near, a cell gets the statistic that has its p-value with a full window.
+        """
+        return self._map(X, exclude, "statistic", lambda maps: maps.values[..., 0])
+
+    def predict(self, X: Any, *, exclude: Any = None) -> Any:
+        """Return the map of detections, 1 or 0; ``exclude`` is as in :meth:`decision_function`."""
+        return self._map(
+            X, exclude, "detections", lambda maps: 1 * (maps.values[..., 0] > self.threshold_)
+        )
+
+    def p_value(self, X: Any, *, exclude: Any = None) -> Any:
+        """Return the map of p-values, each for a whole cell, whatever the bank's size."""
+        convert = self._p_value()
+        convert(np.empty(0))  # raises at once if there is no null law
+        return self._map(X, exclude, "p_value", lambda maps: maps.first().apply(convert)[..., 0])
+
+    def scan(self, X: Any, *, exclude: Any = None) -> ScanResult:
+        """Return the :class:`~skdetect.sliding.ScanResult`, with each member's own values."""
+        cube, plan = self._open(X, exclude, best=False)
+        return ScanResult(plan, Axes.of(cube.data, plan.spans), cube.scan(plan, self.n_jobs))
+
+    def objects(self, X: Any, axes: Any = None, *, exclude: Any = None) -> pd.DataFrame:
+        """List the objects, strongest first. A Dask array is computed by blocks.
+
+        Parameters
+        ----------
+        X : array-like of shape (..., n_channels)
+            The cube.
+        axes : axis or sequence of axes, optional
+            Neighbouring detections along these are one object, unless they differ in the bank. By
+            default all; for a stack of frames, leave out the stack's.
+        exclude : array-like of shape X.shape[:-1], optional
+            Cells that are tested, but never trained on.
+
+        Returns
+        -------
+        DataFrame
+            The peak cell's indices and coordinates, as in ``to_frame``; ``bank`` and the bank's
+            labels, if there is one; those of them that are numbers again, with the suffix
+            ``_fine``, for the position between cells and members; ``sinr_db``, the output SINR in
+            the peak cell; ``p_value``; and ``n_cells``.
+        """
+        cube, plan = self._open(X, exclude, best=True)
+        grid = Axes.of(cube.data, plan.spans)
+        along = list(range(len(grid.shape))) if axes is None else grid.numbers(axes)
+        pfa = float(np.clip(self.pfa_ or self.detector_.pfa, 1e-100, 0.5))
+        blocks = cube.collect(plan, partial(find_returns, pfa), self.n_jobs)
+        returns = Returns(*map(np.concatenate, zip(*blocks, strict=True)))
+        manifold = (
+            None if self.bank_ is None else Manifold(plan.problem.whitening(self._state["gains"]))
+        )
+        p_value = self._p_value() if self.pfa_ is not None else lambda values: values * np.nan
+        return tabulate(returns, grid, along, manifold, self._state["bank_labels"], p_value)
+
+    def score(self, X: Any, y: Any) -> float:
+        """Return Pd, or if the false alarms are clearly above ``pfa_``, minus their rate.
+
+        ``y`` is a map with 0 for target-free cells and positive values for targets; others are
+        left out. This is what ``GridSearchCV`` maximises if it is given no ``scoring``.
+        """
+        truth = np.asarray(read_map(y, open_cube(X).data, "y").values)
+        found = np.asarray(self.predict(X), bool)
+        if not (truth > 0).any():
+            raise ValueError("y marks no target, so there is no Pd to score.")
+        alarms = found[truth == 0]
+        if alarms.any() and binomial_interval(alarms.sum(), alarms.size, 0.999)[0] > (
+            self.pfa_ or 1
+        ):
+            return -float(alarms.mean())
+        return float(found[truth > 0].mean())
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = False
+        tags.input_tags.three_d_array = tags.input_tags.allow_nan = True
+        tags.classifier_tags = ClassifierTags(multi_class=False, poor_score=True)
+        return tags
+
+    def _map(self, X: Any, exclude: Any, name: str, convert: Any) -> Any:
+        cube, plan = self._open(X, exclude, best=True)
+        return Axes.of(cube.data, plan.spans).label(convert(cube.scan(plan, self.n_jobs)), name)
+
+    def _p_value(self) -> Any:
+        """Return the function from a cell's best statistic to its p-value."""
+        check_is_fitted(self)
+        if self.null_scores_ is not None:
+            return HeldOutNull(self.null_scores_, self._state["lead"]).p_value
+        null, table = (
+            Blueprint(self.detector_).restore(self._state["null"]),
+            self._state["bank_table"],
+        )
+        return null.p_value if table is None else BankNull(null, table).p_value
+
+    def _open(self, X: Any, exclude: Any, best: bool) -> tuple[Cube, ScanPlan]:
+        """Check a cube against the fit, and rebuild the plan from the fitted state."""
+        check_is_fitted(self)
+        cube, state, blueprint = open_cube(X), self._state, Blueprint(self.detector_)
+        self._check_channels(cube.data)
+        if exclude is not None:
+            cube.excluded = read_map(exclude, cube.data, "exclude").values != 0
+        spans = tuple(
+            Span(_find_axis(key, cube.data), *fields[1:])
+            for key, fields in zip(state["axes"], state["spans"], strict=True)
+        )
+        check_fits(spans, cube.shape)
+        channels = Data(np.empty((0, cube.shape[-1])))
+        problem = blueprint.pose(
+            channels, self.field_, self.n_secondary_, state["gains"], self.bank_
+        )
+        null = blueprint.restore(state["null"])
+        rate, error = state["member_rate"]
+        point = OperatingPoint(null, self.threshold_, rate, error, self.threshold_method_)
+        censoring = Censoring.of(problem, state["gains"]) if state["censor"] else None
+        held_out = (
+            None if self.null_scores_ is None else HeldOutNull(self.null_scores_, state["lead"])
+        )
+        plan = ScanPlan(problem, null, point, spans, True, blueprint, censoring, best, held_out)
+        cube.check_room(plan.width)
+        return cube, plan
+
+
+def diagnose(fitted: SlidingDetector, X: Any) -> dict[Finding, str]:
+    """Return what the survey finds in a cube under a fitted window, and in its power."""
+    cube, plan = fitted._open(X, None, best=True)
+    evidence = cube.evidence(fitted.field_, plan.spans).given(
+        plan.problem, strides_of(plan.spans, cube.shape)
+    )
+    found = findings("scan", evidence)
+    if not found and len(evidence.rows):
+        found = findings("power", Evidence(Data(evidence.rows), fitted.field_).given(plan.problem))
+    return found
+
+
+def _axis_keys(axis: Any, data: Data) -> list[tuple[Any, int, int]]:
+    """Return each axis of the window by its name if it has one, as given, and with X's rank."""
+    ndim, keys = data.values.ndim, []
+    for each in axis if np.ndim(axis) else [axis]:
+        number = check_axis(each, ndim, data.dims)
+        from_end = each not in data.dims and each < 0
+        keys.append((data.dims[number] if data.dims else None, number - ndim * from_end, ndim))
+    return keys
+
+
+def _find_axis(key: tuple[Any, int, int], data: Data) -> int:
+    name, number, ndim = key
+    if name in data.dims:
+        return check_axis(name, data.values.ndim, data.dims)
+    if data.values.ndim != ndim and number >= 0:
+        raise ValueError(
+            f"X has {data.values.ndim} axes, and the fitted cube had {ndim}, so axis={number} "
+            "would be another one. Add or drop an axis, or count from the end, as in axis=-2."
+        )
+    return check_axis(number, data.values.ndim, ())

@@ -1,0 +1,146 @@
+"""One row for each object, where it is and as strong as it is."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from skdetect import ACE, AMF, GLRT, SlidingDetector
+from skdetect.steering import ula_steering
+
+from .scenes import ANGLES, BANK, CLUTTER, WHITE, background, smeared, target
+
+LABELLED = pd.DataFrame(BANK, pd.Index(ANGLES, name="angle"))
+
+
+def objects(X, detector=None, axes=None, bank=LABELLED, **options):
+    detector = GLRT(pfa=1e-8) if detector is None else detector
+    return SlidingDetector(detector, bank=bank, **options).fit(X).objects(X, axes)
+
+
+@pytest.mark.parametrize("sinr_db", [24, 40, 60, 80])
+@pytest.mark.parametrize("axis", [0, (0, 1)])
+def test_a_smeared_target_is_one_row(rng, sinr_db, axis):
+    for row, column, angle in rng.uniform((60, 10, -50), (190, 50, 50), (3, 3)):
+        found = objects(smeared(rng, (256, 64), [(row, column, angle, sinr_db)]), axis=axis)
+        assert len(found) == 1
+        assert found.n_cells[0] > 3
+        assert_allclose(found[["axis_0_fine", "axis_1_fine"]].iloc[0], [row, column], atol=0.25)
+        assert found.angle_fine[0] == pytest.approx(angle, abs=1.5)
+
+
+def test_an_object_crosses_a_wrapped_edge(rng):
+    X = smeared(rng, (128, 64), [(60, 63.6, 10, 30)])
+    assert len(objects(X, axis=(0, 1))) == 2
+    (column,) = objects(X, axis=(0, 1), wrap=(False, True)).axis_1_fine
+    assert column % 64 == pytest.approx(63.6, abs=0.2)
+
+
+@pytest.mark.parametrize("detector", [GLRT(pfa=1e-7), AMF(pfa=1e-7)], ids=["GLRT", "AMF"])
+@pytest.mark.parametrize("levels", [(20, 20), (40, 20), (40, 40)])
+def test_two_targets_in_a_cell_are_two_rows(rng, levels, detector):
+    X, sines = background(rng, 100, 60), rng.uniform(-0.8, 0.1, 60)
+    angles = np.degrees(np.arcsin([sines, sines + rng.uniform(0.45, 0.7, 60)])).T  # a beam is 0.22
+    X[50] += target(rng, angles, levels).sum(axis=1)
+    found = objects(X, detector, axes=0).sort_values(["axis_1", "angle_fine"])
+    assert (found.axis_0 == 50).all()
+    counts = found.groupby("axis_1").size()
+    assert counts.max() == 2
+    assert np.sum(counts == 2) >= 58
+    both = found[found.axis_1.map(counts) == 2]
+    assert_allclose(both.angle_fine, angles[counts.index[counts == 2]].ravel(), atol=4)
+    assert_allclose(both.sinr_db.to_numpy().reshape(-1, 2).mean(axis=0), levels, atol=0.6)
+
+
+def test_targets_that_keep_each_other_below_the_threshold(rng):
+    X = background(rng, 100, 3)
+    X[50, 1] += target(rng, [-41, 1, 35], 35).sum(axis=0)
+    for detector in (GLRT(pfa=1e-8), ACE(pfa=1e-8)):
+        fitted = SlidingDetector(detector, bank=LABELLED).fit(X)
+        assert not fitted.predict(X).any()
+        assert_allclose(sorted(fitted.objects(X).angle_fine), [-41, 1, 35], atol=0.6)
+        assert (fitted.objects(X).p_value < 1e-8).all()
+
+
+@pytest.mark.parametrize("spacing", [1, 4, 8, 17])
+@pytest.mark.parametrize("error", [0, 0.05])
+def test_a_strong_targets_sidelobes_are_no_rows(rng, spacing, error):
+    X = background(rng, 100, 80)
+    gains = 1 + error * np.exp(
+        2j * np.pi * rng.random(8)
+    )  # of an array that is not quite calibrated
+    X[50] += gains * target(rng, rng.uniform(-55, 55, 80), rng.uniform(25, 90, 80))
+    found = objects(X, AMF(pfa=1e-8), 0, ula_steering(8, np.arange(-60, 61, spacing)).T)
+    assert sorted(found.axis_1) == list(range(80))
+
+
+@pytest.mark.parametrize("covariance", [WHITE, CLUTTER], ids=["noise", "clutter"])
+def test_the_angle_is_near_the_bound_and_the_sinr_unbiased(rng, covariance):
+    X, angles = background(rng, 100, 400, covariance=covariance), rng.uniform(20, 45, 400)
+    X[50] += target(rng, angles, 20, covariance)
+    found = objects(X, GLRT(pfa=1e-7), axes=0).set_index("axis_1").query("axis_0 == 50")
+    assert len(found) >= 398
+    whiten = np.linalg.inv(np.linalg.cholesky(covariance))
+    h, beside = (whiten @ ula_steering(8, angles + shift) for shift in (0, 1e-4))
+    slope, size = (beside - h) / 1e-4, np.sum(np.abs(h) ** 2, axis=0)
+    across = (
+        np.sum(np.abs(slope) ** 2, axis=0) - np.abs(np.sum(h.conj() * slope, axis=0)) ** 2 / size
+    )
+    bound = np.sqrt(size / (2 * 100 * across))  # Cramer and Rao's
+    misses = (found.angle_fine - angles[found.index]) / bound[found.index]
+    assert np.sqrt(np.mean(misses**2)) < 1.3  # K = 48 costs 1.09, and 400 trials give 0.04
+    assert found.sinr_db.mean() == pytest.approx(20, abs=0.1 + 4 * stats.sem(found.sinr_db))
+
+
+def test_neighbours_that_differ_in_the_bank_are_apart(rng):
+    X = background(rng, 100, 5)
+    X[[50, 51, 52], 2] += target(rng, [-30, -29, 30], [30, 25, 27])
+    assert objects(X)[["axis_0", "n_cells"]].to_numpy().tolist() == [[50, 2], [52, 1]]
+    assert len(objects(X, axes=[1])) == 3
+
+
+def test_columns_in_the_users_units_and_an_empty_table(rng):
+    xr = pytest.importorskip("xarray")
+    X = smeared(rng, (128, 32), [(60.3, 9, 21, 35)])
+    coords = {"range": 100 + 2.5 * np.arange(128), "band": ("doppler", list("ab" * 16))}
+    cube = xr.DataArray(X, coords, ("range", "doppler", "antenna"))
+    bank = xr.DataArray(BANK, {"angle": ANGLES}, ("angle", "antenna"))
+    fitted = SlidingDetector(GLRT(pfa=1e-8), axis="range", bank=bank).fit(cube)
+    found = fitted.objects(cube)
+    coarse = ["range_index", "doppler_index", "range", "band", "bank", "angle"]
+    fine = [f"{name}_fine" for name in coarse if name != "band"]
+    assert list(found) == [*coarse, *fine, "sinr_db", "p_value", "n_cells"]
+    assert found[coarse].iloc[0].tolist() == [60, 9, 250, "b", 20, 20]
+    assert_allclose(found[["range_fine", "angle_fine"]].iloc[0], [250.75, 21], atol=0.4)
+    assert found.p_value[0] == pytest.approx(float(fitted.p_value(cube)[60, 9]), rel=1e-6)
+    assert fitted.objects(cube.transpose("doppler", ...)).range_fine[0] == pytest.approx(
+        found.range_fine[0]
+    )
+    empty = fitted.objects(cube.copy(data=smeared(rng, (128, 32), [])))
+    assert empty.empty
+    assert empty.dtypes.drop("band").equals(found.dtypes.drop("band"))
+    assert list(empty) == list(found)
+    plain = objects(X, GLRT(ula_steering(8, 21), pfa=1e-8), bank=None)
+    assert list(plain) == [
+        "axis_0",
+        "axis_1",
+        "axis_0_fine",
+        "axis_1_fine",
+        "sinr_db",
+        "p_value",
+        "n_cells",
+    ]
+
+
+def test_the_display_rings_the_objects(rng):
+    plt = pytest.importorskip("matplotlib.pyplot")
+    from skdetect.plotting import DetectionMapDisplay
+
+    X = smeared(rng, (128, 32), [(60.3, 9, 21, 35), (20, 25, -40, 30)])
+    display = DetectionMapDisplay.from_estimator(
+        SlidingDetector(GLRT(pfa=1e-8), bank=LABELLED).fit(X), X
+    )
+    assert_allclose(display.marks_.get_offsets(), [[9, 60.3], [25, 20]], atol=0.2)
+    assert [text.get_text() for text in display.ax_.texts] == ["angle 21", "angle -40"]
+    plt.close("all")
