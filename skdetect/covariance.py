@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._numerics import Blend, energy
 from ._typing import Array
 from ._validation import (
     ROWS_SLIP,
@@ -47,10 +48,12 @@ class _Regularised(Estimator):
     def _estimate(self, Z: Array) -> Array:
         """Return the estimate for each of a batch of training sets ``(..., K, n)``."""
         sample = np.swapaxes(Z, -1, -2) @ Z.conj() / Z.shape[-2]
-        power = np.trace(sample, axis1=-2, axis2=-1).real[..., None, None] / Z.shape[-1]
-        return self._regularise(sample, power, Z)
+        weight, level = self._blend().weights(sample, energy(Z), Z.shape[-1])
+        return weight[..., None, None] * sample + np.asarray(level)[..., None, None] * np.eye(
+            Z.shape[-1]
+        )
 
-    def _regularise(self, sample: Array, power: Array, Z: Array) -> Array:
+    def _blend(self) -> Blend:
         raise NotImplementedError
 
 
@@ -81,9 +84,9 @@ class DiagonalLoading(_Regularised):
         self.loading = loading
         self.relative = relative
 
-    def _regularise(self, sample: Array, power: Array, Z: Array) -> Array:
-        loading = check_number(self.loading, "loading", 0) * (power if self.relative else 1.0)
-        return sample + loading * np.eye(Z.shape[-1])
+    def _blend(self) -> Blend:
+        loading = check_number(self.loading, "loading", 0)
+        return Blend(1.0, loading, 0.0) if self.relative else Blend(1.0, 0.0, loading)
 
 
 class Shrinkage(_Regularised):
@@ -109,15 +112,8 @@ class Shrinkage(_Regularised):
     def __init__(self, shrinkage: float | None = None) -> None:
         self.shrinkage = shrinkage
 
-    def _regularise(self, sample: Array, power: Array, Z: Array) -> Array:
-        K, n = Z.shape[-2:]
-        weight: float | Array
-        if self.shrinkage is not None:
-            weight = check_number(self.shrinkage, "shrinkage", 0, 1)
-        else:
-            unit = np.where(power > 0, power, 1)
-            square = np.sum(np.abs(sample / unit) ** 2, axis=(-2, -1), keepdims=True)
-            energies = np.sum(np.abs(Z) ** 2, axis=-1, keepdims=True) / unit
-            variance = (np.mean(energies**2, axis=-2, keepdims=True) - square) / K
-            weight = np.clip(variance / np.maximum(square - n, 1e-100), 0, 1)
-        return (1 - weight) * sample + weight * power * np.eye(n)
+    def _blend(self) -> Blend:
+        if self.shrinkage is None:
+            return Blend(1.0, 0.0, 0.0, optimal=True)
+        weight = check_number(self.shrinkage, "shrinkage", 0, 1)
+        return Blend(1 - weight, weight, 0.0)

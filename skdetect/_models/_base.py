@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from scipy.special import digamma
 
-from .._numerics import invert, triangular
+from .._numerics import Blend, invert, triangular
 from .._typing import Array
 from ..theory import ExactNull, InvariantLaw, NullLaw, RuleRecipe, Sizes
 
@@ -54,6 +54,10 @@ class CovarianceModel:
     def law(self, sizes: Sizes) -> InvariantLaw:
         """Return the law whose L the statistics use; only the sample covariance follows it."""
         return sizes.law(max(sizes.dof - sizes.n_free + 1, 1))
+
+    def blend(self) -> Blend | None:
+        """Return how the model blends the sample covariance with the identity, if it does."""
+        return None
 
     def gains(self, gains: Array) -> Array:
         """Return the part of some channel gains that the model is blind to."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from .._numerics import hermitian, invert, triangular
+from .._numerics import Blend, hermitian, invert, triangular
 from .._typing import Array
 from ..theory import NoNull, NullLaw, RuleRecipe, Sizes
 from ._base import CovarianceModel, Secondary, Trained
@@ -28,6 +28,9 @@ class Regularised(CovarianceModel):
 
     def least_dof(self, sizes: Sizes) -> int:
         return 1
+
+    def blend(self) -> Blend | None:
+        return self.estimator._blend() if hasattr(self.estimator, "_blend") else None
 
     def gains(self, gains: Array) -> Array:
         return np.ones(len(gains))
