@@ -1,10 +1,11 @@
 """Whitened snapshots in, the maximal invariant (m1, m2) out."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
+from scipy.linalg import rq
 
-from ._numerics import energy, orthonormal_rows
+from ._numerics import LARGE, energy, orthonormal_rows, times_upper
 from ._typing import Array
 from ._validation import check_finite, field_of, to_field
 
@@ -19,19 +20,14 @@ def stream_invariants(
     NaN and inf in ``X`` reach the result, so they are looked for there, at no extra pass. If
     ``signed``, ``m1`` has the sign of the last whitened channel.
     """
-    field = field_of(whitener)
-    n = whitener.shape[1]
-    in_signal = np.repeat(np.arange(n) >= n - signal_rank, 2 if field == "complex" else 1)
-    selector = np.column_stack([in_signal, ~in_signal]).astype(float)  # sums short rows fastest
+    field, (N, n) = field_of(whitener), whitener.shape
     size = min(max(1024, _BLOCK_BYTES // whitener[0].nbytes), len(X))
-    white, sums = np.empty((size, n), whitener.dtype), np.empty((size, 2))
+    large = n >= 2 * LARGE and len(X) > 8 * N
+    split = (_by_triangle if large else _by_product)(whitener, signal_rank, size, signed)
     for first in range(0, len(X), size):
         block = to_field(X[first : first + size], field)
         with np.errstate(over="ignore", invalid="ignore"):
-            centred = block if mean is None else block - mean
-            parts = np.matmul(centred, whitener, out=white[: len(block)]).view(float)
-            signs = np.sign(parts[:, -1]) if signed else None
-            energies = np.matmul(np.square(parts, out=parts), selector, out=sums[: len(block)])
+            energies, signs = split(block, mean)
         if not energies.max() < 1e300:
             check_finite(block, first_row=first)
             raise ValueError(
@@ -40,6 +36,43 @@ def stream_invariants(
             )
         m1 = energies[:, 0] if signs is None else signs * energies[:, 0]
         yield slice(first, first + len(block)), m1, energies[:, 1]
+
+
+Split = Callable[[Array, Array | None], tuple[Array, Array | None]]  # (m1, m2) as columns; signs
+
+
+def _by_product(whitener: Array, rank: int, size: int, signed: bool) -> Split:
+    n = whitener.shape[1]
+    in_signal = np.repeat(np.arange(n) >= n - rank, whitener.itemsize // 8)
+    selector = np.column_stack([in_signal, ~in_signal]).astype(float)  # sums short rows fastest
+    white, sums = np.empty((size, n), whitener.dtype), np.empty((size, 2))
+
+    def split(block: Array, mean: Array | None) -> tuple[Array, Array | None]:
+        centred = block if mean is None else block - mean
+        parts = np.matmul(centred, whitener, out=white[: len(block)]).view(float)
+        signs = np.sign(parts[:, -1]) if signed else None
+        return np.matmul(np.square(parts, out=parts), selector, out=sums[: len(block)]), signs
+
+    return split
+
+
+def _by_triangle(whitener: Array, rank: int, size: int, signed: bool) -> Split:
+    """Turn the larger of the two groups of columns into a triangle, which takes half the work."""
+    (N, n), wide = whitener.shape, int(2 * rank <= whitener.shape[1])
+    groups = whitener[:, n - rank :], whitener[:, : n - rank]
+    upper, narrow = np.zeros((N, N), whitener.dtype), np.ascontiguousarray(groups[1 - wide])
+    first = N - groups[wide].shape[1]
+    is_upper = not np.tril(groups[wide], -first - 1).any()
+    upper[:, first:] = groups[wide] if is_upper else rq(groups[wide], mode="r", check_finite=False)
+    work, sums = np.empty((size, N), whitener.dtype), np.empty((size, 2))
+
+    def split(block: Array, mean: Array | None) -> tuple[Array, Array | None]:
+        centred = np.subtract(block, 0 if mean is None else mean, out=work[: len(block)])
+        few, energies = centred @ narrow, sums[: len(block)]
+        energies[:, 1 - wide], energies[:, wide] = energy(few), energy(times_upper(centred, upper))
+        return energies, np.sign(few[:, -1]) if signed else None
+
+    return split
 
 
 def project(X: Array, mean: Array | None, weights: Array) -> Array:

@@ -49,9 +49,7 @@ class _Regularised(Estimator):
         """Return the estimate for each of a batch of training sets ``(..., K, n)``."""
         sample = np.swapaxes(Z, -1, -2) @ Z.conj() / Z.shape[-2]
         weight, level = self._blend().weights(sample, energy(Z), Z.shape[-1])
-        return weight[..., None, None] * sample + np.asarray(level)[..., None, None] * np.eye(
-            Z.shape[-1]
-        )
+        return weight[..., None, None] * sample + level[..., None, None] * np.eye(Z.shape[-1])
 
     def _blend(self) -> Blend:
         raise NotImplementedError

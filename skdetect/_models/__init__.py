@@ -2,4 +2,5 @@
 
 from ._base import CovarianceModel, SampleCovariance, Secondary, Trained
 from ._problem import Problem, resolve_model
+from ._scatter import Summary, summarise
 from ._whitening import Whitening

@@ -26,7 +26,7 @@ class Trained(NamedTuple):
 
     mean: Array | None
     whitener: Array  # NaN where the covariance is singular
-    factor: Array
+    factor: Array | None  # of the rotated data, unless a quicker route was taken
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,7 @@ class CovarianceModel:
     cfar: ClassVar[bool] = True
     scale_free: ClassVar[bool] = False  # true if the estimate has no scale
     sums: ClassVar[bool] = False  # true if it is the plain sum of outer products
+    by_scatter: ClassVar[bool] = False  # true if that sum is all that it needs of the data
     takes_any_signal: ClassVar[bool] = True
     singular: ClassVar[str] = (
         "The covariance of the secondary data is singular: a channel is dead, duplicated or a "
@@ -107,7 +108,7 @@ class CovarianceModel:
 class SampleCovariance(CovarianceModel):
     """The paper's model, whose laws are exact."""
 
-    sums = True
+    sums = by_scatter = True
 
     def null_law(self, recipe: RuleRecipe, sizes: Sizes) -> NullLaw:
         return ExactNull(recipe)

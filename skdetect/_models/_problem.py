@@ -91,4 +91,7 @@ class Problem:
             scaled = signals if self.replaces else unit_columns(signals * column) / column
             signals = np.ascontiguousarray(scaled.swapaxes(1, 2))
         basis = rotation, column[:, 0], signal.shape[1]
-        return Whitening(*basis, self.model, centred, signals, self.replaces, self.signed)
+        known = unit_columns((self.J if self.H is None else np.hstack([self.J, self.H])) * column)
+        return Whitening(
+            *basis, self.model, centred, (known / column).T, signals, self.replaces, self.signed
+        )

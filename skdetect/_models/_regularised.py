@@ -53,6 +53,7 @@ class Regularised(CovarianceModel):
         return factor, invert(factor, 1e-7 * np.abs(factor).max(axis=(-2, -1)))
 
     def weighted(self, Z: Array, trained: Trained, rotation: Array) -> Array:
+        assert trained.factor is not None
         return trained.factor @ hermitian(rotation)
 
     def sinr(self, m1: Array, m2: Array, sizes: Sizes) -> Array:

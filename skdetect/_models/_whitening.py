@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._geometry import bank_invariants
-from .._numerics import energy
+from .._numerics import LARGE, energy
 from .._typing import Array
 from .._validation import DOUBLE
 from ._base import CovarianceModel, Secondary, Trained
+from ._scatter import Summary, quick_whitener
 
 
 @dataclass(frozen=True)
@@ -20,20 +21,40 @@ class Whitening:
     signal_rank: int
     model: CovarianceModel
     assume_centered: bool
+    known: Array  # the interference vectors and then the signal's, as rows
     # Signal subspaces as rows, (members, rank, N), if the rotation alone does not split the data.
     signals: Array | None = None
     replaces: bool = False  # true if the training mean is to be taken from the signals
     signed: bool = False  # true if m1 is to carry the amplitude's sign
 
-    def train(self, Z: Array, precision: float = DOUBLE) -> Trained:
-        """Factor the secondary data ``(..., K, N)``."""
-        K = Z.shape[-2]
-        mean = None if self.assume_centered else Z.mean(axis=-2, keepdims=True)
-        size = np.sqrt(np.mean(np.abs(Z * self.gains) ** 2, axis=-1, keepdims=True))
-        centred, dof = (Z, K) if mean is None else (Z - mean, K - 1)
+    def train(self, Z: Array | Summary, precision: float = DOUBLE, by_qr: bool = False) -> Trained:
+        """Factor the secondary data ``(..., K, N)``; ``by_qr`` keeps every digit that it can."""
+        summed = isinstance(Z, Summary)
+        if isinstance(Z, Summary):
+            centred, K, mean = Z.rows, Z.n_rows, None if Z.mean is None else Z.mean[None]
+            Z = centred if mean is None else np.vstack([centred, np.sqrt(K) * mean])
+        else:
+            K, mean = Z.shape[-2], None if self.assume_centered else Z.mean(axis=-2, keepdims=True)
+            centred = Z if mean is None else Z - mean
+        size = np.sqrt(energy(Z * self.gains) / Z.shape[-1])[..., None]
+        dof, shrink = (K, 1.0) if mean is None else (K - 1, np.sqrt(K / (K + 1)))
+        if self.model.sums and self.rotation.shape[1] >= LARGE and not by_qr:
+            floor = precision * np.linalg.norm(size, axis=(-2, -1))
+            if (whitener := self._quickly(centred, floor, summed)) is not None:
+                return Trained(mean, whitener if mean is None else whitener * shrink, None)
         factor, inverse = self.model.factor(Secondary(centred, self.rotation, size, precision, dof))
-        shrink = 1.0 if mean is None else np.sqrt(K / (K + 1))
         return Trained(mean, self.rotation @ (inverse * shrink), factor)
+
+    def _quickly(self, Z: Array, floor: Array, is_factor: bool) -> Array | None:
+        """Return the whiteners from scatter matrices, or None if any of them needs QR."""
+        N, n = self.rotation.shape
+        whiteners = np.empty((*Z.shape[:-2], N, n), Z.dtype)
+        for index in np.ndindex(Z.shape[:-2]):
+            own = quick_whitener(np.ascontiguousarray(Z[index]), self.known, N - n, is_factor)
+            if own is None or not energy(own) @ (floor[index] / self.gains) ** 2 < 1:
+                return None
+            whiteners[index] = own
+        return whiteners
 
     def whiten(self, trained: Trained, X: Array) -> Array:
         """Whiten snapshots ``(..., M, N)``, each batch with its own training set."""
@@ -56,10 +77,12 @@ class Whitening:
         d = white.shape[-1] - self.signal_rank
         return energy(white[..., None, d:]), energy(white[..., None, :d])
 
-    def covariance_of(self, Z: Array, trained: Trained) -> Array:
+    def covariance_of(self, Z: Array | Summary, trained: Trained) -> Array:
         """Return the model's estimate of ``E[x x^H]`` from one training set."""
-        dof = len(Z) - (not self.assume_centered)
-        Z = Z if trained.mean is None else Z - trained.mean
+        if isinstance(Z, Summary):
+            Z, K = Z.rows, Z.n_rows
+        else:
+            Z, K = Z if trained.mean is None else Z - trained.mean, len(Z)
         Z = self.model.weighted(Z, trained, self.rotation)
         with np.errstate(over="ignore", invalid="ignore"):
-            return Z.T @ Z.conj() / dof
+            return Z.T @ Z.conj() / (K - (not self.assume_centered))

@@ -1,6 +1,7 @@
 """General numerics, which know nothing of detection."""
 
 from ._binomial import binomial_interval, design_effect
+from ._blas import LARGE, cholesky, gram, times_upper, turned, upper_inverse
 from ._blend import Blend
 from ._kummer import LogKummer
 from ._linalg import (

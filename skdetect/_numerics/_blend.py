@@ -26,7 +26,7 @@ class Blend(NamedTuple):
         """
         power = energies.mean(axis=-1) / n
         if not self.optimal:
-            return np.full(power.shape, self.sample), self.power * power + self.constant
+            return np.full(power.shape, self.sample), np.asarray(self.power * power + self.constant)
         unit = np.where(power > 0, power, 1)[..., None]
         square = energy(gram / unit[..., None]).sum(axis=-1)
         variance = (np.mean((energies / unit) ** 2, axis=-1) - square) / energies.shape[-1]

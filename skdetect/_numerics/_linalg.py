@@ -13,7 +13,9 @@ def hermitian(matrix: Array) -> Array:
 def energy(vectors: Array) -> Array:
     """Return the squared length of the last axis."""
     if vectors.dtype.kind == "c":
-        return energy(vectors.real) + energy(vectors.imag)
+        if vectors.strides[-1] != vectors.itemsize:
+            return energy(vectors.real) + energy(vectors.imag)
+        vectors = vectors.view(vectors.real.dtype)
     return np.einsum("...i,...i->...", vectors, vectors)
 
 

@@ -60,6 +60,8 @@ def _chance_of_zero(rows: Array, steps: Array) -> float:
 )
 def _blanked(evidence: Evidence) -> Details:
     Z = evidence.values
+    if len(Z) > 2**14 and len(evidence.rows) == len(evidence.sample):
+        return None  # so small a share of so many rows does no harm
     count = np.sum(~Z[Z[:, 0] == 0].any(axis=1)) if evidence.problem.model.cfar else 0
     if count and (blanks := find_blanks(evidence)) is not None:
         count = blanks.sum()

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular, toeplitz
 
-from .._numerics import split_space
+from .._numerics import LARGE, split_space, times_upper
 from .._typing import Array, Seed
 from .._validation import (
     Channels,
@@ -163,7 +163,13 @@ class Scenario:
         """Draw clutter and noise, as an array of shape ``(*size, n_channels)``."""
         rng, shape = as_generator(random_state), self._shape(size)
         white = self._normal(rng, shape, self.n_channels)
-        X = (white.reshape(-1, self.n_channels) @ self._factor.T).reshape(white.shape)
+        rows, upper = white.reshape(-1, self.n_channels), self._factor.T
+        if self.n_channels >= LARGE and upper.dtype != rows.dtype and len(rows):  # a real factor
+            X: Array = np.empty_like(rows)
+            X.real, X.imag = (times_upper(part.copy(), upper) for part in (rows.real, rows.imag))
+        else:
+            X = times_upper(rows, upper) if self.n_channels >= LARGE and len(rows) else rows @ upper
+        X = X.reshape(white.shape)
         nu = self.texture_shape
         if self.texture == "k":
             X *= np.sqrt(rng.gamma(nu, 1 / nu, (*shape, 1)))

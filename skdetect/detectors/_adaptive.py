@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.utils import ClassifierTags, Tags
 
 from .._geometry import stream_invariants
-from .._models import Problem, resolve_model
+from .._models import Problem, Summary, resolve_model, summarise
 from .._numerics import column_gains
 from .._survey import Evidence, survey
 from .._typing import Array
@@ -28,6 +28,7 @@ from .._validation import (
     to_field,
 )
 
+_MANY_VALUES = 2**14
 _SUBSPACES = "signal_subspace", "interference_subspace"
 _SIGNAL_MODELS, _ALTERNATIVES = ("additive", "replacement"), ("two-sided", "greater")
 NO_SIGN = (
@@ -112,18 +113,20 @@ class AdaptiveEstimator(Estimator):
     def _learn(self, data: Data, y: Any, H: Any, J: Any) -> tuple[Problem, Array, dict[str, Any]]:
         """Return the problem, the classes and the fitted geometry, and set nothing."""
         check_width(data.values.shape[1], ROWS_SLIP)
-        check_finite(data.values)
         classes, is_target = check_labels(y, data)
         if is_target.all():
             raise ValueError(
                 f"y has only one class, the target's, in {len(is_target)} sample(s). The secondary "
                 "data are the rows labelled 0: add some, or leave out y if no row has a target."
             )
+        whole = data.values
         if is_target.any():
+            check_finite(whole)
             data = replace(data, values=data.values[~is_target])
         field = resolve_field(self.field, has_imaginary_part(data.values))
-        Z = to_field(data.values, field)
-        gains = column_gains(Z)
+        Z, mean, gains = self._secondary(data.values, field)
+        if not np.isfinite(Z.rows if isinstance(Z, Summary) else Z).all():
+            check_finite(whole)
         H, J = check_subspaces(
             self.signal_subspace if H is None else H,
             self.interference_subspace if J is None else J,
@@ -131,14 +134,12 @@ class AdaptiveEstimator(Estimator):
             field,
             gains,
         )
-        problem = self._pose(H, J, len(Z))
+        problem = self._pose(H, J, len(data.values))
         problem.model.check_enough(problem.sizes, ROWS_SLIP)
-        check_width(Z.shape[1], ROWS_SLIP, len(Z))
+        check_width(len(J), ROWS_SLIP, len(data.values))
         signal = H
         if H is not None and problem.replaces:
-            signal = check_subspaces(
-                H - Z.mean(axis=0)[:, None], J, Channels(len(J)), field, gains
-            )[0]
+            signal = check_subspaces(H - mean[:, None], J, Channels(len(J)), field, gains)[0]
         whitening = replace(problem, H=signal).whitening(gains)
         trained = whitening.train(Z, data.precision)
         if signal is not None and problem.signed:
@@ -151,13 +152,26 @@ class AdaptiveEstimator(Estimator):
             "signal_subspace_": H,
             "interference_subspace_": J,
             "signal_rank_": whitening.signal_rank,
-            "n_secondary_": len(Z),
+            "n_secondary_": len(data.values),
             "field_": field,
             "location_": None if trained.mean is None else trained.mean[0],
             "whitener_": np.ascontiguousarray(trained.whitener),
             "covariance_": whitening.covariance_of(Z, trained),
         }
         return problem, classes, state
+
+    def _secondary(self, X: Array, field: str) -> tuple[Array | Summary, Any, Array]:
+        """Return what to train on, in memory that does not grow with K; any mean; and gains."""
+        (K, N), centred = X.shape, self._options()[0]
+        if max(2 * N, _MANY_VALUES // N) > K or not resolve_model(self.covariance).by_scatter:
+            Z = to_field(X, field)
+            with np.errstate(all="ignore"):
+                return Z, None if centred else Z.mean(axis=0), column_gains(Z)
+        summary = summarise(X, field, centred)
+        sizes = np.abs(summary.rows) / np.sqrt(K) + (
+            0 if summary.mean is None else abs(summary.mean)
+        )
+        return summary, summary.mean, column_gains(sizes)
 
     def _fitted_problem(self) -> Problem:
         """Return the problem of the fit, with the signal that a target adds there."""

@@ -22,12 +22,13 @@ class Rotated:
     signed: bool
 
     @classmethod
-    def of(cls, evidence: Evidence) -> "Rotated":
+    def of(cls, evidence: Evidence, rotation: Array | None = None) -> "Rotated":
+        rotation = evidence.whitener if rotation is None else rotation
         whitening, centre, signals = evidence.whitening, evidence.centre, evidence.whitening.signals
         if signals is not None:
-            signals = (signals - centre if whitening.replaces else signals) @ evidence.whitener
+            signals = (signals - centre if whitening.replaces else signals) @ rotation
         options = whitening.replaces, whitening.signed
-        return cls(evidence.whitener, centre, whitening.signal_rank, signals, *options)
+        return cls(rotation, centre, whitening.signal_rank, signals, *options)
 
     def apply(self, data: Array) -> Array:
         return (data if self.centre is None else data - self.centre) @ self.rotation

@@ -17,7 +17,7 @@ from ._nearest import nearest_windows, touched
 from ._plan import ScanPlan
 from ._scorer import Scorer
 from ._snapshots import Snapshots
-from ._tiles import Tile, cut
+from ._tiles import Tile, boxes, cut, whole_windows
 from ._window import Span
 
 _BATCH_VALUES = 2**20
@@ -84,7 +84,14 @@ class Run:
             for windows in self.windows(cells):
                 flat[windows[:, -1]] = scorer.cells(windows)
 
-        _each(fill, tiles, n_jobs, progress)
+        def share(cells: Array) -> None:
+            if len(cells := cells if holed is None else cells[~holed[cells]]):
+                flat[cells] = scorer.cells(whole_windows(cells, X.shape[:-1], plan.spans))
+
+        if scorer.shares:
+            _each(share, list(boxes(X.shape[:-1], plan.spans, X.shape[-1])), n_jobs, progress)
+        else:
+            _each(fill, tiles, n_jobs, progress)
         if holed is not None:
             flat[holed] = np.nan
             cells = np.flatnonzero(holed & self.sound.ravel())

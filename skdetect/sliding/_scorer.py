@@ -16,6 +16,7 @@ from .._validation import dtype_of
 from ._kernel import KernelError, launcher_class
 from ._plan import ScanPlan
 from ._routes import Rotated, by_cholesky
+from ._shared import Shared, takes
 from ._snapshots import Snapshots
 from ._tiles import LineWindows
 
@@ -23,6 +24,7 @@ from ._tiles import LineWindows
 _HARMLESS_LOSS = 1e4
 _MOST_LOSS = 1e9  # in m1, which then keeps seven digits; beyond it the cell is redone by QR
 _BATCH_VALUES = 2**17
+_SHARED_FROM = 64, 64  # channels, for a window on one axis and on two
 
 
 class Scorer:
@@ -32,8 +34,18 @@ class Scorer:
         self._plan, self._snapshots, self._precision = plan, snapshots, evidence.data.precision
         self._whitening, self._rotated = evidence.whitening, Rotated.of(evidence)
         self._quick, self._kernel = plan.problem.model.sums, None
-        if plan.compiled and self._quick and (launcher := launcher_class()):
+        self._blend, sizes = plan.problem.model.blend(), plan.problem.sizes
+        few = self._blend is not None and sizes.n_secondary < sizes.n_free
+        self.shares = (
+            (self._quick or few)
+            and sizes.n_free >= _SHARED_FROM[len(plan.spans) - 1]
+            and takes(self._rotated)
+        )
+        if self.shares and few:  # a blend needs coordinates that keep lengths
+            self._rotated = Rotated.of(evidence, self._whitening.rotation)
+        if plan.compiled and not self.shares and self._quick and (launcher := launcher_class()):
             self._kernel = launcher(self._rotated, snapshots.blank_zeros)
+        self._steps = {span.axis: span.step for span in plan.spans}
         X = snapshots.X
         native = X.flags.aligned and X.flags.c_contiguous and X.dtype == dtype_of(evidence.field)
         self.in_place = self._kernel is not None and native
@@ -67,6 +79,14 @@ class Scorer:
         with np.errstate(all="ignore"):
             return self._complete(None, flat, places.__getitem__, wanted, windows.shape[1] - 1)
 
+    def _places(self, cells: Array) -> Array:
+        """Return coordinates in which cells are near if their windows overlap."""
+        columns, far = [], max(self._snapshots.grid)
+        for axis, index in enumerate(np.unravel_index(cells, self._snapshots.grid)):
+            position, offset = np.divmod(index, self._steps.get(axis, far))
+            columns += [position, far * offset]
+        return np.column_stack(columns)
+
     def _by_kernel(
         self, rows: Array, columns: Array, windows: LineWindows, flat: Array | None
     ) -> tuple[Array, ...] | None:
@@ -96,7 +116,15 @@ class Scorer:
         if found is None:
             m1, m2 = np.full((2, len(wanted), 1 if signals is None else len(signals)), np.nan)
             loss = np.full(len(wanted), np.nan)
-            if self._quick:
+            if self.shares:
+                windows = places(own := np.flatnonzero(wanted))
+                shared = Shared(
+                    self._rotated, self._rotated.apply(self._snapshots.read(flat)), self._blend
+                )
+                m1[own], m2[own], loss[own] = shared.score(
+                    windows, self._places(flat[windows[:, -1]])
+                )
+            elif self._quick:
                 data = self._rotated.apply(self._snapshots.read(flat))
                 for own in batches(np.flatnonzero(wanted)):
                     m1[own], m2[own], loss[own] = by_cholesky(self._rotated, data, places(own))
@@ -114,7 +142,7 @@ class Scorer:
         data, signals = self._snapshots.read(windows), self._whitening.signals
         m1, m2 = np.full((2, len(data), 1 if signals is None else len(signals)), np.nan)
         if (sound := np.isfinite(data).all(axis=(1, 2))).any():
-            trained = self._whitening.train(data[sound, :-1], self._precision)
+            trained = self._whitening.train(data[sound, :-1], self._precision, by_qr=True)
             found = self._whitening.invariants(trained, data[sound, -1:])
             m1[sound], m2[sound] = (each[:, 0] for each in found)
         return m1, m2

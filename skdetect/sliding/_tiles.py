@@ -6,6 +6,7 @@ the outer box, so that one algorithm serves both cases.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from math import prod
 
 import numpy as np
@@ -17,6 +18,7 @@ from ._window import Span, count_training
 _LINE_BYTES = 2**18
 _TILE_BYTES = 2**23
 _TILE_RESULTS = 2**18
+_BOX_INDICES = 2**19
 
 
 @dataclass(frozen=True)
@@ -126,3 +128,28 @@ def _pieces(length: int, span: Span, n_rows: int, longest: int) -> Iterator[tupl
     for start, stop in ((0, edge), (done, length)):
         for begin in range(start, stop, longest):
             yield begin, min(longest, stop - begin), 1
+
+
+def boxes(grid: tuple[int, ...], spans: tuple[Span, ...], n_channels: int) -> Iterator[Array]:
+    """Cover a grid with boxes of flat indices, each in one line or plane and one sub-grid."""
+    cells = max(64, min(_BOX_INDICES // count_training(spans), _BOX_INDICES // n_channels))
+    side, parts = int(cells ** (1 / len(spans))), [list(np.arange(n)[:, None]) for n in grid]
+    for span in spans:
+        lines = (np.arange(offset, grid[span.axis], span.step) for offset in range(span.step))
+        parts[span.axis] = [
+            part for line in lines for part in np.array_split(line, -(-len(line) // side))
+        ]
+    return (np.ravel_multi_index(np.ix_(*box), grid).ravel() for box in product(*parts))
+
+
+def whole_windows(cells: Array, grid: tuple[int, ...], spans: tuple[Span, ...]) -> Array:
+    """Return rows of flat indices for some cells: the training cells', and last the cell's own."""
+    index, flat, kept = np.unravel_index(cells, grid), cells[:, None], np.zeros(1, bool)
+    for span in spans:
+        rows = span.window_rows(index[span.axis], grid[span.axis]) - index[span.axis][:, None]
+        flat = (flat[:, :, None] + rows[:, None] * prod(grid[span.axis + 1 :])).reshape(
+            len(cells), -1
+        )
+        kept = np.logical_or.outer(kept, np.arange(span.width) < 2 * span.training).ravel()
+    kept[-1] = True
+    return flat[:, kept]

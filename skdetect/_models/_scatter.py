@@ -1,0 +1,80 @@
+"""Factoring through the scatter matrix, which is several times quicker than QR.
+
+Forming it squares the condition number, so each use judges the digits lost, and falls back on QR.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._numerics import cholesky, energy, gram, triangular, turned, upper_inverse
+from .._typing import Array
+from .._validation import dtype_of, to_field
+
+_MOST_LOSS = 1e8  # how much rounding errors may grow: the statistics then keep nine digits
+_BLOCK_BYTES = 2**19
+
+
+class Summary(NamedTuple):
+    """Many snapshots, as at most N triangular ones with the same scatter about the mean."""
+
+    rows: Array
+    mean: Array | None
+    n_rows: int
+
+
+def _sound_inverse(scatter: Array, powers: Array) -> tuple[Array, Array] | None:
+    """Return the factor and its inverse, unless rounding at these ``powers`` spoils them."""
+    if not 1e-280 < powers.min() <= powers.max() < 1e300 or (factor := cholesky(scatter)) is None:
+        return None
+    inverse = upper_inverse(factor)
+    return (factor, inverse) if energy(inverse) @ powers < _MOST_LOSS else None
+
+
+def quick_whitener(Z: Array, known: Array, t: int, is_factor: bool) -> Array | None:
+    """Return the whitener of one training set, or None if it needs QR.
+
+    ``known`` has the ``t`` interference vectors and then the signal's as its rows.
+    """
+    with np.errstate(all="ignore"):
+        if is_factor:
+            inverse = upper_inverse(Z)
+            if not energy(inverse) @ energy(Z.T) < _MOST_LOSS:
+                return None
+        elif found := _sound_inverse(scatter := gram(Z), np.diagonal(scatter).real):
+            inverse = found[1]
+        else:
+            return None
+    if not len(known):
+        return inverse
+    whitener = turned(inverse, known @ inverse)
+    return np.hstack([whitener[:, len(known) :], whitener[:, t : len(known)]])
+
+
+def summarise(X: Array, field: str, centred: bool) -> Summary:
+    """Reduce rows to a triangular factor, a block at a time; it is not finite if they are not."""
+    (K, N), dtype = X.shape, np.dtype(dtype_of(field))
+    size = max(_BLOCK_BYTES // (N * dtype.itemsize), 2 * N)
+    shift = None if centred else to_field(X[:: 1 + K // 64], field).mean(axis=0)
+
+    def blocks() -> Iterator[Array]:
+        for start in range(0, K, size):
+            block = to_field(X[start : start + size], field)
+            yield np.ascontiguousarray(block if shift is None else block - shift)
+
+    with np.errstate(all="ignore"):
+        scatter, total, ones = np.zeros((N, N), dtype), np.zeros(N, dtype), np.ones(size, dtype)
+        for block in blocks():
+            scatter = gram(block, scatter)
+            total += 0 if centred else ones[: len(block)] @ block
+        powers, mean = (
+            np.diagonal(scatter).real.copy(),
+            None if shift is None else shift + total / K,
+        )
+        if found := _sound_inverse(scatter - np.outer(total.conj(), total / K), powers):
+            return Summary(found[0], mean, K)
+        factor = np.empty((0, N), dtype)
+        for block in blocks():
+            factor = triangular(np.vstack([factor, block - total / K]))
+    return Summary(factor, mean, K)

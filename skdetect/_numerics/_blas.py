@@ -1,0 +1,44 @@
+"""BLAS and LAPACK on single large matrices in C order, where symmetry halves the work."""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import get_blas_funcs, get_lapack_funcs
+
+from .._typing import Array
+
+LARGE = 48  # the size from which a loop over these beats NumPy's batches
+
+# Fortran sees the transposes, so the calls below are those of the transposed problems.
+
+
+def gram(rows: Array, onto: Array | None = None) -> Array:
+    """Return the upper triangle of ``rows^H rows``, plus ``onto``, which is overwritten."""
+    update: Any = get_blas_funcs("herk" if rows.dtype.kind == "c" else "syrk", (rows,))
+    if onto is None:
+        return update(1.0, rows.T, lower=1).T
+    return update(1.0, rows.T, 1.0, onto.T, lower=1, overwrite_c=1).T
+
+
+def cholesky(upper: Array) -> Array | None:
+    """Return the upper ``R`` with ``R^H R`` equal to a matrix; None if it is not positive."""
+    factor, failed = get_lapack_funcs("potrf", (upper,))(upper.T, lower=1)
+    return None if failed or not np.isfinite(np.diagonal(factor)).all() else factor.T
+
+
+def upper_inverse(upper: Array) -> Array:
+    inverse, failed = get_lapack_funcs("trtri", (upper,))(upper.T, lower=1)
+    return np.full_like(upper, np.nan) if failed else inverse.T
+
+
+def times_upper(rows: Array, upper: Array, solve: bool = False) -> Array:
+    """Return ``rows @ upper``, or times its inverse; ``rows`` is overwritten."""
+    apply: Any = get_blas_funcs("trsm" if solve else "trmm", (rows, upper))
+    return apply(1.0, upper.T, rows.T, lower=1, overwrite_b=1).T
+
+
+def turned(matrix: Array, rows: Array) -> Array:
+    """Return ``matrix @ Q``, for the unitary Q that makes ``rows @ Q`` lower triangular."""
+    factor, apply = get_lapack_funcs(("geqrf", "ormqr"), (matrix, rows))
+    reflectors, scales = factor(rows.conj().T)[:2]
+    return apply("R", "N", reflectors, scales, matrix, 64 * len(matrix))[0]

@@ -1,0 +1,139 @@
+"""The routes for many channels give what the plain one does."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from skdetect import AMF, GLRT, EnergyDetector, SlidingDetector, scan
+from skdetect._models import _whitening
+from skdetect.covariance import DiagonalLoading
+from skdetect.exceptions import DataWarning
+from skdetect.sliding import _scorer
+
+from ..support import noise
+from .test_scan import by_fitting, depends_on
+
+
+@pytest.fixture(autouse=True)
+def from_twelve_channels(monkeypatch):
+    monkeypatch.setattr(_scorer, "_SHARED_FROM", (12, 12))
+
+
+@pytest.fixture
+def redone(monkeypatch):
+    """The numbers of cells that were handed back to QR."""
+    counts, by_qr = [], _scorer.Scorer._by_qr
+    monkeypatch.setattr(
+        _scorer.Scorer, "_by_qr", lambda self, w: counts.append(len(w)) or by_qr(self, w)
+    )
+    return counts
+
+
+WINDOWS = {
+    "line": ((150, 2), {"training": 25, "guard": 2}),
+    "wrapped sub-grids": ((131,), {"training": 25, "guard": 2, "step": 2, "wrap": True}),
+    "plane": ((14, 17), {"training": (3, 4), "guard": 1, "axis": (0, 1)}),
+}
+
+
+@pytest.mark.parametrize("window", WINDOWS)
+@pytest.mark.parametrize("centred", [True, False])
+@pytest.mark.parametrize("rank", [None, 1, 2])
+def test_shared_cores(rng, field, window, centred, rank, redone):
+    shape, options = WINDOWS[window]
+    X = noise(rng, *shape, 16, field=field) @ noise(rng, 16, 16, field=field) + 30 * (not centred)
+    detector = GLRT(
+        rank and noise(rng, 16, rank, field=field),
+        noise(rng, 16, field=field),
+        assume_centered=centred,
+    )
+    cells = [tuple(each) for each in rng.integers(shape, size=(12, len(shape)))]
+    found = scan(detector, X, **options).statistic[tuple(np.transpose(cells))]
+    assert_allclose(found, by_fitting(detector, X, cells, **options), rtol=1e-8)
+    assert not redone
+
+
+@pytest.mark.parametrize(
+    "covariance", ["sample", "loaded", "shrinkage", DiagonalLoading(2, relative=False)]
+)
+@pytest.mark.parametrize(
+    "options", [{}, {"assume_centered": False}, {"signal_model": "replacement"}]
+)
+def test_banks_and_loading_with_few_snapshots(rng, field, covariance, options, redone):
+    X, bank, J = (noise(rng, *shape, field=field) for shape in ((70, 20), (3, 20), (20,)))
+    X = X * np.linspace(1, 3, 20) + (5j if field == "complex" else -5) * bool(options)
+    sides = "greater" if field == "real" else "two-sided"
+    detector = GLRT(bank[1], J, covariance=covariance, threshold=1, alternative=sides, **options)
+    window = {"training": 20 if covariance == "sample" else 5, "guard": 1}
+    found = scan(detector, X, bank=bank, **window).statistic[:, 1]
+    assert_allclose(found, by_fitting(detector, X, **window), rtol=1e-8)
+    assert not redone
+
+
+@pytest.mark.parametrize("covariance", ["sample", "loaded"])
+def test_strong_clutter_a_huge_return_and_a_gap(rng, field, covariance):
+    h, clutter = noise(rng, 16, field=field), noise(rng, 2, 16, field=field)
+    X = noise(rng, 300, 16, field=field)
+    X[:180] += 1e5 * noise(rng, 180, 2, field=field) @ clutter
+    detector = AMF(h, covariance=covariance, threshold=1)
+    window = {"training": 20 if covariance == "sample" else 6, "guard": 1}
+    before = scan(detector, X, **window).statistic
+    X[240] += 1e6 * h
+    after, touched = scan(detector, X, **window).statistic, depends_on(240, X.shape, **window)
+    assert_allclose(after, by_fitting(detector, X, **window), rtol=1e-6)
+    assert_allclose(after[~touched][210:], before[~touched][210:], rtol=1e-10)
+    X[240] = np.nan
+    with pytest.warns(DataWarning, match=f"^{touched.sum()} of"):
+        assert_array_equal(np.isnan(scan(detector, X, **window).statistic), touched)
+
+
+def test_mended_windows(rng, monkeypatch):
+    X, exclude = noise(rng, 30, 30, 14), rng.random((30, 30)) < 0.1
+    fitted = SlidingDetector(EnergyDetector(assume_centered=False), axis=(0, 1)).fit(X)
+    found = fitted.decision_function(X, exclude=exclude)
+    monkeypatch.setattr(_scorer, "_SHARED_FROM", (99, 99))
+    assert_allclose(found, fitted.decision_function(X, exclude=exclude), rtol=1e-9)
+
+
+@pytest.mark.parametrize("centred", [True, False])
+@pytest.mark.parametrize("clutter_db", [20, 50, 100])
+@pytest.mark.parametrize(
+    ("N", "K", "r", "t"), [(100, 150, 1, 2), (100, 900, None, 0), (100, 900, 2, 1), (6, 5000, 2, 1)]
+)
+def test_fit_through_the_scatter_matrix_keeps_the_digits_of_qr(
+    rng, field, monkeypatch, centred, clutter_db, N, K, r, t
+):
+    H, J, clutter = (
+        r and noise(rng, N, r, field=field),
+        noise(rng, N, t, field=field),
+        noise(rng, 2, N, field=field),
+    )
+    X = noise(rng, K + 900, N, field=field) + 1e3 * (not centred)
+    X += 10 ** (clutter_db / 20) * noise(rng, len(X), 2, field=field) @ clutter
+    X[K:] += 1e6 * noise(rng, 900, t, field=field) @ J.T
+    quick = GLRT(H, J, assume_centered=centred).fit(X[:K])
+    found = quick.statistic(X[K:])
+    monkeypatch.setattr(_whitening, "LARGE", np.inf)
+    monkeypatch.setattr("skdetect.detectors._adaptive._MANY_VALUES", 10**9)
+    plain = GLRT(H, J, assume_centered=centred).fit(X[:K])
+    expected = np.concatenate([plain.statistic(part) for part in np.split(X[K:], 3)])
+    assert_allclose(found, expected, rtol=1e-7, atol=1e-8 * expected.mean())
+    assert_allclose(quick.covariance_, plain.covariance_, atol=1e-10 * plain.covariance_.real.max())
+
+
+def test_faults_in_many_rows_are_still_named(rng):
+    X = noise(rng, 9000, 4)
+    for spoil, message in [
+        ((8000, 2), r"NaN at index \[8000, 2\]"),
+        (np.s_[:, 1], "Channel 1 of X"),
+    ]:
+        bad = X.copy()
+        bad[spoil] = np.nan
+        with pytest.raises(ValueError, match=message):
+            GLRT(assume_centered=False).fit(bad)
+    with pytest.raises(ValueError, match="Channel 2 is dead"):
+        GLRT().fit(X * [1, 1, 0, 1])
+    for scale in (1e-170, 1e170):
+        assert_allclose(
+            GLRT().fit(X * scale).statistic(X * scale), GLRT().fit(X).statistic(X), rtol=1e-9
+        )
