@@ -80,7 +80,7 @@ class Whitening:
     def covariance_of(self, Z: Array | Summary, trained: Trained) -> Array:
         """Return the model's estimate of ``E[x x^H]`` from one training set."""
         if isinstance(Z, Summary):
-            Z, K = Z.rows, Z.n_rows
+            K, Z = Z.n_rows, Z.rows
         else:
             Z, K = Z if trained.mean is None else Z - trained.mean, len(Z)
         Z = self.model.weighted(Z, trained, self.rotation)

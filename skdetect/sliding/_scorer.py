@@ -24,7 +24,7 @@ from ._tiles import LineWindows
 _HARMLESS_LOSS = 1e4
 _MOST_LOSS = 1e9  # in m1, which then keeps seven digits; beyond it the cell is redone by QR
 _BATCH_VALUES = 2**17
-_SHARED_FROM = 64, 64  # channels, for a window on one axis and on two
+_SHARED_FROM = 64, 112  # channels, for a window on one axis and on two
 
 
 class Scorer:
@@ -119,7 +119,10 @@ class Scorer:
             if self.shares:
                 windows = places(own := np.flatnonzero(wanted))
                 shared = Shared(
-                    self._rotated, self._rotated.apply(self._snapshots.read(flat)), self._blend
+                    self._rotated,
+                    self._rotated.apply(self._snapshots.read(flat)),
+                    self._blend,
+                    len(self._steps),
                 )
                 m1[own], m2[own], loss[own] = shared.score(
                     windows, self._places(flat[windows[:, -1]])

@@ -13,6 +13,8 @@ from .._numerics import Blend, cholesky, energy, gram, hermitian, times_upper
 from .._typing import Array
 from ._routes import Rotated
 
+_MOST_EXTRA = 40, 88  # snapshots that a cell may have beside the shared ones, on one axis and two
+
 
 def takes(rotated: Rotated) -> bool:
     """Tell whether the signals are few enough to be whitened along with the snapshots."""
@@ -23,7 +25,8 @@ def takes(rotated: Rotated) -> bool:
 class Shared:
     """Scores rows of indices into rotated ``data``: the training snapshots, and last the cell's."""
 
-    def __init__(self, rotated: Rotated, data: Array, blend: Blend | None) -> None:
+    def __init__(self, rotated: Rotated, data: Array, blend: Blend | None, n_axes: int) -> None:
+        self._most_extra = _MOST_EXTRA[n_axes - 1]
         n, rank = data.shape[1], rotated.rank
         self._rotated, self._blend, self._n = rotated, blend, n
         signals = (
@@ -68,7 +71,7 @@ class Shared:
                 scatter = gram(self._data[low + np.flatnonzero(common)], scatter)
                 rest = rest[~common[rest - low]].reshape(len(cells), -1)
             spare = self._K - rest.shape[1] - n
-            if len(cells) == 1 or (rest.shape[1] <= 3 * n**0.5 + 12 and spare > n // 8):
+            if len(cells) == 1 or (rest.shape[1] <= self._most_extra and spare > n // 8):
                 return self._leaf(cells, rest, scatter)
         places = self._places[cells]
         order = np.argsort(places[:, np.ptp(places, axis=0).argmax()], kind="stable")
