@@ -17,6 +17,7 @@ from .detectors import (
     InvariantDetector,
     Kalson,
     MaximalInvariant,
+    PowerCFAR,
     Rao,
     TwoStepGLRT,
 )
@@ -43,6 +44,7 @@ __all__ = [
     "LearnedDetector",
     "MaximalInvariant",
     "PfaCalibrated",
+    "PowerCFAR",
     "Rao",
     "Scenario",
     "SlidingDetector",

@@ -1,6 +1,7 @@
 """Estimators as a release stored them: python -m tests.stored writes the current format's files."""
 
 import pickle
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -33,6 +34,7 @@ def fitted_estimators(with_others):
             skdetect.GLRT(H, covariance=DiagonalLoading()), 0.2, random_state=0
         ),
         "replacement": skdetect.AMF(H, J, signal_model="replacement"),
+        "power": skdetect.PowerCFAR("os", pfa=0.01),
         "invariant": skdetect.MaximalInvariant(H, J),
         "real": skdetect.ComplexToReal(),
         "comparison": skdetect.DetectorComparison(
@@ -47,7 +49,8 @@ def fitted_estimators(with_others):
         estimators["learned"] = skdetect.LearnedDetector(
             LogisticRegression(), H, J, n_samples=200, random_state=0
         )
-    return {name: each.fit(X, y) for name, each in estimators.items()}, X
+    with warnings.catch_warnings(action="ignore"):  # the scene's noise is not white
+        return {name: each.fit(X, y) for name, each in estimators.items()}, X
 
 
 def outputs(estimator, X):

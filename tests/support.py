@@ -17,12 +17,12 @@ class OwnStatistic:
         return m1 / np.sqrt(1 + m2)
 
 
-# Every exported detector is found here, so a new one is tested without another line.
+# Every exported detector of the maximal invariant is found here, so a new one is tested too.
 CLASSES = list(
     dict.fromkeys(
         cls
         for cls in (getattr(detectors, name) for name in detectors.__all__)
-        if hasattr(cls, "decision_function")
+        if hasattr(cls, "decision_function") and "threshold" in cls().get_params()
     )
 )
 NAMES = [cls.__name__ for cls in CLASSES]

@@ -37,6 +37,8 @@ class CovarianceModel:
     scale_free: ClassVar[bool] = False  # true if the estimate has no scale
     sums: ClassVar[bool] = False  # true if it is the plain sum of outer products
     by_scatter: ClassVar[bool] = False  # true if that sum is all that it needs of the data
+    pools: ClassVar[bool] = False  # true if it sums the channels' powers; real data is then power
+    structure: ClassVar[str] = ""  # the word for what it assumes of the covariance
     takes_any_signal: ClassVar[bool] = True
     singular: ClassVar[str] = (
         "The covariance of the secondary data is singular: a channel is dead, duplicated or a "
@@ -51,6 +53,14 @@ class CovarianceModel:
     def least_dof(self, sizes: Sizes) -> int:
         """Return the least K with a known mean."""
         return sizes.n_free
+
+    def usual_secondary(self, sizes: Sizes) -> int:
+        """Return a K that loses about 2 dB against a known covariance."""
+        return max(4 * sizes.n_free + 16, 32)
+
+    def samples(self, values: Array) -> Array:
+        """Return data as the snapshots whose energies count."""
+        return values
 
     def law(self, sizes: Sizes) -> InvariantLaw:
         """Return the law whose L the statistics use; only the sample covariance follows it."""

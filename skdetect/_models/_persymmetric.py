@@ -16,6 +16,7 @@ class Persymmetric(CovarianceModel):
 
     even: tuple[int, int] | None = None  # the signal and residual ranks that are even, if real
 
+    structure = "persymmetric"
     by_scatter, takes_any_signal = True, False
 
     def adapted(self, H: Array | None, J: Array) -> "Persymmetric":

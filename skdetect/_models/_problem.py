@@ -28,6 +28,8 @@ _MODELS: dict[str, Callable[[], CovarianceModel]] = {
 
 def resolve_model(covariance: Any) -> CovarianceModel:
     """Return the model that a ``covariance`` parameter stands for."""
+    if isinstance(covariance, CovarianceModel):
+        return covariance
     if isinstance(covariance, str) and covariance in _MODELS:
         return _MODELS[covariance]()
     if hasattr(covariance, "fit") and not isinstance(covariance, type):

@@ -34,6 +34,7 @@ class Whitening:
             centred, K, mean = Z.rows, Z.n_rows, None if Z.mean is None else Z.mean[None]
             Z = centred if mean is None else np.vstack([centred, np.sqrt(K) * mean])
         else:
+            Z = self.model.samples(Z)
             K, mean = Z.shape[-2], None if self.assume_centered else Z.mean(axis=-2, keepdims=True)
             centred = Z if mean is None else Z - mean
         size = np.sqrt(energy(Z * self.gains) / Z.shape[-1])[..., None]
@@ -58,6 +59,7 @@ class Whitening:
 
     def whiten(self, trained: Trained, X: Array) -> Array:
         """Whiten snapshots ``(..., M, N)``, each batch with its own training set."""
+        X = self.model.samples(X)
         return (X if trained.mean is None else X - trained.mean) @ trained.whitener
 
     def whiten_signals(self, trained: Trained) -> Array:
@@ -83,6 +85,6 @@ class Whitening:
             K, Z = Z.n_rows, Z.rows
         else:
             Z, K = Z if trained.mean is None else Z - trained.mean, len(Z)
-        Z = self.model.weighted(Z, trained, self.rotation)
+        Z = self.model.weighted(self.model.samples(Z), trained, self.rotation)
         with np.errstate(over="ignore", invalid="ignore"):
             return Z.T @ Z.conj() / (K - (not self.assume_centered))

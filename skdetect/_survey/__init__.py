@@ -1,7 +1,11 @@
 """The one survey of what is wrong with data. Each finding is a function in one of these files."""
 
 # Findings are tested in this order, so that one can stand in for later ones that it explains.
-from . import _tables, _integers, _values, _zeros, _channels, _real, _mean, _correlation, _power  # noqa: I001
+# isort: off
+from . import _tables, _integers, _values, _zeros, _powers, _channels, _real, _mean
+from . import _correlation, _varying
+
+# isort: on
 from ._evidence import Evidence, Stride, spread
 from ._finding import Finding, findings, survey
 from ._whiteness import least_step

@@ -9,7 +9,7 @@ from .._numerics import column_gains, energy
 from .._typing import Array
 from .._validation import DOUBLE, refuse_empty_channels, to_field
 from ._evidence import Evidence
-from ._finding import Details, Finding, Test
+from ._finding import ANY, Details, Finding, Test
 
 _CURE = (
     "Drop it from the data and from the subspaces, or regularise with covariance='shrinkage', "
@@ -88,7 +88,7 @@ def _lacks_rank(evidence: Evidence, precision: float) -> bool:
     problem, whitening = evidence.problem, evidence.whitening
     n = problem.sizes.n_free
     rows = evidence.rows[:: max(1, len(evidence.rows) // (4 * n + 16))]
-    if not problem.model.cfar or len(rows) <= 2 * n:
+    if not problem.model.cfar or problem.model.pools or len(rows) <= 2 * n:
         return False
     size = np.sqrt(energy(rows * whitening.gains) / rows.shape[1])[:, None]
     if not problem.sizes.assume_centered:
@@ -101,7 +101,7 @@ def _lacks_rank(evidence: Evidence, precision: float) -> bool:
     return bool(np.isnan(model.factor(secondary)[1]).any())
 
 
-@Finding("singular covariance", "{message}", "{rounding}", category=ValueError)
+@Finding("singular covariance", "{message}", "{rounding}", category=ValueError, on=ANY)
 def _singular(evidence: Evidence) -> Details:
     precision = evidence.data.precision
     if evidence.trained is not None:

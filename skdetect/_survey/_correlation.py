@@ -1,7 +1,7 @@
 """Snapshots that are correlated with the ones that they train with."""
 
 from ._evidence import Evidence
-from ._finding import Details, Finding
+from ._finding import ANY, Details, Finding
 from ._whiteness import LAGS, STRICT, TOLERATED, least_step, measure, row_stride
 
 
@@ -11,6 +11,7 @@ from ._whiteness import LAGS, STRICT, TOLERATED, least_step, measure, row_stride
     "false alarms may far exceed pfa.",
     "{cure}",
     at=("scan",),
+    on=ANY,
 )
 def _correlated_cells(evidence: Evidence) -> Details:
     measured = ((measure(evidence, each, each.step), each.axis) for each in evidence.strides)
@@ -21,7 +22,7 @@ def _correlated_cells(evidence: Evidence) -> Details:
     cure = f"Use step={steps[0] if len(steps) == 1 else steps}, or step='auto'."
     if None in steps:
         cure = "No step that fits the data removes it. "
-        if evidence.problem.sizes.assume_centered:
+        if evidence.problem.sizes.assume_centered and not evidence.problem.model.pools:
             cure += "If the cells of a line share a mean, use assume_centered=False. "
         cure += "Use a shorter window or more data, or treat the p-values as a ranking only."
     return {"strength": max(found)[0], "axis": max(found)[1], "cure": cure}
@@ -33,6 +34,7 @@ def _correlated_cells(evidence: Evidence) -> Details:
     "train together.",
     "Use {cure}.",
     at=("fit", "check"),
+    on=ANY,
 )
 def _correlated_rows(evidence: Evidence) -> Details:
     sizes, stride, tolerated = evidence.problem.sizes, row_stride(evidence), TOLERATED

@@ -35,6 +35,7 @@ class Evidence:
 
     problem: Problem
     strides: tuple[Stride, ...] = ()  # of a scan's window
+    kind = "samples"
     trained: Trained | None = None  # on all the rows, by a fit
 
     def __init__(self, data: Data, field: str) -> None:
@@ -47,6 +48,7 @@ class Evidence:
         """Return the evidence for a detection problem, whose subspaces must not change later."""
         posed = copy(self)
         posed.problem, posed.strides, posed.trained = problem, strides, trained
+        posed.kind = "powers" if problem.model.pools and self.field == "real" else "samples"
         return posed
 
     def take(self, count: int) -> Array:

@@ -11,6 +11,7 @@ from ._evidence import Evidence
 Details = dict[str, Any] | None  # what fills in a message, or None if the data is sound
 Test = Callable[[Evidence], Details]
 
+ANY = "samples", "powers"
 CHANCE = 1e-5  # the most that a test may find in sound data
 
 
@@ -23,6 +24,7 @@ class Finding:
     cure: str
     at: tuple[str, ...] = ("fit", "scan", "check")
     category: Any = CalibrationWarning  # or an error to raise
+    on: tuple[str, ...] = ("samples",)  # or "powers", which a detector of power alone may get
     explains: tuple[str, ...] = ()  # later findings that it causes, whose own cures would mislead
 
     def __call__(self, test: Test) -> Test:
@@ -40,7 +42,8 @@ def findings(entry: str, evidence: Evidence) -> dict[Finding, str]:
     for finding, test in _FINDINGS:
         cause = next((text for each, text in found.items() if finding.name in each.explains), "")
         fatal = not issubclass(finding.category, Warning)
-        if entry in finding.at and (fatal or not cause) and (details := test(evidence)) is not None:
+        applies = entry in finding.at and evidence.kind in finding.on
+        if applies and (fatal or not cause) and (details := test(evidence)) is not None:
             found[finding] = f"{finding.message} {finding.cure}".format(**details).strip()
             if fatal:
                 raise finding.category(cause or found[finding])

@@ -14,7 +14,7 @@ from ._whiteness import least_step, row_stride
     "non-zero mean",
     "The snapshots have a mean that is not small against the noise. Taken for interference, it "
     "hides the targets that resemble it.",
-    "Use assume_centered=False.{caveat}",
+    "{cure}",
     explains=("correlated cells", "correlated rows"),
 )
 def _mean(evidence: Evidence) -> Details:
@@ -38,8 +38,9 @@ def _mean(evidence: Evidence) -> Details:
         return None
     if _is_slow_noise(evidence):
         return None
-    caveat = " For powers or dB values that is no cure: pass the complex samples."
-    return {"caveat": caveat * (evidence.field == "real")}
+    caveat = " For powers or dB values that is no cure: use PowerCFAR."
+    cure = "Use assume_centered=False." + caveat * (evidence.field == "real")
+    return {"cure": "Subtract it." if problem.model.pools else cure}
 
 
 def _is_slow_noise(evidence: Evidence) -> bool:

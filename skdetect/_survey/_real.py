@@ -4,7 +4,7 @@ import numpy as np
 
 from .._typing import Array
 from .._validation import has_imaginary_part, is_complex_row
-from ._evidence import Evidence, spread
+from ._evidence import Evidence, directions, spread
 from ._finding import Details, Finding
 
 _HARM = "The complex threshold lets through several times the false alarms asked for on real data."
@@ -30,15 +30,14 @@ def _no_imaginary_part(evidence: Evidence) -> Details:
 def _common_phase(evidence: Evidence) -> Details:
     if evidence.field == "real" or len(evidence.rows) < 6:
         return None
-    Z = evidence.rows / np.abs(evidence.rows).max()
-    Z = Z - Z.mean(axis=0)
+    Z = directions(np.diff(evidence.rows * evidence.gains(), axis=0))  # with no mean, and no giant
     square = np.sum(Z * Z)
     if not abs(square) > (1 - 1e-4) * np.vdot(Z, Z).real:
         return None
     # One strong source with a fixed phase passes that test, but leaves complex noise beside it.
     phase = np.angle(square) / 2
-    Z = Z * np.exp(-1j * phase) * evidence.gains()
-    weakest = np.linalg.svdvals(Z.real)[min(len(Z) - 1, Z.shape[1]) - 1]
+    Z = Z * np.exp(-1j * phase)
+    weakest = np.linalg.svdvals(Z.real)[min(Z.shape) - 1]
     return {"phase": phase, "turn": -phase} if weakest > 10 * np.linalg.norm(Z.imag, 2) else None
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from .._typing import Array
 from ..exceptions import DataWarning
 from ._evidence import Evidence, spread
-from ._finding import Details, Finding
+from ._finding import ANY, Details, Finding
 
 _MODEL = "non-zero mean", "correlated cells", "correlated rows", "heavy tails", "drifting power"
 _SINGULAR = "dead channel", "duplicate channel", "singular covariance", "single precision"
@@ -38,7 +38,8 @@ def _is_marker(value: float) -> bool:
     "Drop those rows, or for scan mask them: np.ma.masked_equal(X, {value!r}).",
     at=("fit", "score", "scan", "check"),
     category=DataWarning,
-    explains=(*_MODEL, *_SINGULAR, "power map"),
+    on=ANY,
+    explains=(*_MODEL, *_SINGULAR, "power map", "negative power", "spread of power"),
 )
 def _no_data(evidence: Evidence) -> Details:
     """Look at the extremes of one channel; where there is a sample, at those of all."""
@@ -66,7 +67,8 @@ def _no_data(evidence: Evidence) -> Details:
     "power map",
     "The values are skewed as {kind} are, and are not Gaussian samples: false alarms would be many "
     "times pfa, whatever assume_centered is.",
-    "Pass the complex samples from before the magnitude was taken.",
+    "Pass the complex samples from before the magnitude was taken, or give linear power to "
+    "PowerCFAR.",
     explains=_MODEL,
 )
 def _power_map(evidence: Evidence) -> Details:

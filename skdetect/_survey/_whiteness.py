@@ -41,14 +41,25 @@ class Correlation(NamedTuple):
         return float(np.sqrt(self.squares.max().clip(0, 1)))
 
 
+_WHITE = Correlation(np.zeros(1), np.zeros(1), 1.0)
+
+
+def _runs(evidence: Evidence, axis: int, step: int, n_values: int, most: int) -> Array:
+    """Return up to ``most`` runs of cells ``step`` apart, with about ``n_values`` cells in all."""
+    X = np.moveaxis(evidence.values, axis, -2)
+    length = min(X.shape[-2] // step, _LENGTH)
+    grid = (*X.shape[:-2], X.shape[-2] // (length * step))
+    chosen = spread(int(np.prod(grid)), max(1, min(n_values // length, most)))
+    *lines, run = np.unravel_index(chosen[:, None], grid)
+    return to_field(X[(*lines, step * (run * length + np.arange(length)))], evidence.field)
+
+
 def _series(evidence: Evidence, axis: int, step: int) -> Array:
     """Return runs of cells ``step`` apart as rows, whitened and clipped; missing cells are 0."""
-    X, whitener = np.moveaxis(evidence.values, axis, -2), evidence.whitener
-    length, width = min(X.shape[-2] // step, _LENGTH), min(whitener.shape[1], _CHANNELS)
-    grid = (*X.shape[:-2], X.shape[-2] // (length * step))
-    count = max(1, min(_VALUES // length, _SERIES) // width)
-    *lines, run = np.unravel_index(spread(int(np.prod(grid)), count)[:, None], grid)
-    raw = to_field(X[(*lines, step * (run * length + np.arange(length)))], evidence.field)
+    whitener = evidence.whitener
+    width = min(whitener.shape[1], _CHANNELS)
+    raw = _runs(evidence, axis, step, _VALUES // width, _SERIES // width)
+    length = raw.shape[1]
     # With many channels, each run takes some from all over, and the next run the ones beside them.
     n = whitener.shape[1]
     columns = (np.arange(len(raw))[:, None] + np.arange(width) * n // width) % n
@@ -83,14 +94,37 @@ def _lagged(series: Array, lags: int) -> Array:
     return back(spectrum * spectrum.conj(), size)[:, 1 : lags + 1]
 
 
+def _of_powers(evidence: Evidence, axis: int, step: int) -> Correlation:
+    """Powers correlate as the squares do. Compare near cells with far ones, so levels may drift."""
+    powers = _runs(evidence, axis, step, 3 * _VALUES, 2 * _SERIES).sum(axis=-1, keepdims=True)
+    sound, far = np.isfinite(powers) & (powers > 0), min(powers.shape[1] // 3, 12)
+    if far < 3:
+        return _WHITE
+    with np.errstate(all="ignore"):
+        level = _middle(powers, sound, sound.sum(axis=1, keepdims=True))
+        u = np.where(sound, np.minimum(powers / level, 4), 0)[..., 0]
+    sound, near, spreads = sound[..., 0], min(far - 2, 3), []
+    for lag in (*range(1, near + 1), far - 1, far):
+        both = sound[:, lag:] & sound[:, :-lag]
+        spreads.append((np.sum(energy((u[:, lag:] - u[:, :-lag]) * both)), np.count_nonzero(both)))
+    totals, counts = np.array(spreads).T
+    if not (totals > 0).all():
+        return _WHITE
+    squares = 1 - totals[:near] / counts[:near] / (totals[near:].sum() / counts[near:].sum())
+    # The far cells have their own error, and adjacent lines can resemble each other.
+    return Correlation(squares, np.maximum(squares, 0) ** 2 * counts[:near] / 2.5, 0.5)
+
+
 def measure(evidence: Evidence, stride: Stride, step: int) -> Correlation:
     """Return the correlation of cells ``step`` apart, outside the interference."""
     if (key := (stride.axis, stride.width, step)) in evidence.memo:
         return evidence.memo[key]
+    if evidence.kind == "powers":
+        return evidence.memo.setdefault(key, _of_powers(evidence, stride.axis, step))
     length = min(evidence.values.shape[stride.axis] // step, _LENGTH)
     lags = min(stride.width - 1, length // 4, LAGS)
     if lags < 1 or not len(series := _series(evidence, stride.axis, step)):
-        return Correlation(np.zeros(1), np.zeros(1), 1.0)
+        return _WHITE
     series /= np.sqrt(energy(series))[:, None]
     overlap = 1 - np.arange(1, lags + 1) / length
     sums = _lagged(series, lags)

@@ -6,7 +6,7 @@ from scipy import ndimage, special
 from .._numerics import triangular
 from .._typing import Array
 from ._evidence import Evidence
-from ._finding import CHANCE, Details, Finding
+from ._finding import ANY, CHANCE, Details, Finding
 
 _MOST_CHANNELS = 16  # with more, chance leaves no snapshot at zero in data that is worth testing
 
@@ -56,6 +56,7 @@ def _chance_of_zero(rows: Array, steps: Array) -> float:
     "through more false alarms than were asked for.",
     "Drop them.",
     at=("fit", "check"),
+    on=ANY,
     explains=("heavy tails", "drifting power"),
 )
 def _blanked(evidence: Evidence) -> Details:

@@ -21,7 +21,14 @@ from ._limits import (
     check_memory,
     check_width,
 )
-from ._numbers import check_finite, read, read_snapshots, refuse_empty_channels
+from ._numbers import (
+    DB_CURE,
+    check_finite,
+    check_powers,
+    read,
+    read_snapshots,
+    refuse_empty_channels,
+)
 from ._parameters import (
     as_generator,
     check_cos2,

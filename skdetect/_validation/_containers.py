@@ -30,6 +30,7 @@ class Data:
     coords: dict[Any, Any] = field(default_factory=dict)
     is_table: bool = False  # true if the channel labels are scikit-learn's feature names
     lazy: bool = False
+    bare: bool = False  # true if the container had no channel axis, and one was added
     select: Callable[[Any], Any] | None = None  # rows -> those rows, in the user's container
 
     @property
@@ -51,6 +52,15 @@ class Data:
         if self.mask is None:
             return self.values
         return np.where(self.mask, np.float32(np.nan), self.values)
+
+    def with_channel_axis(self) -> "Data":
+        """Return a map as cells of one channel."""
+        mask, dims = (
+            None if self.mask is None else self.mask[..., None],
+            self.dims and (*self.dims, None),
+        )
+        shaped = replace(self, values=self.values[..., None], mask=mask, dims=dims, bare=True)
+        return replace(shaped, is_table=False, select=None)
 
     def rows(self, which: Any = slice(None)) -> Any:
         """Return rows to hand to another estimator, with their labels."""

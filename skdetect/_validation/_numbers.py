@@ -108,3 +108,15 @@ def refuse_empty_channels(finite: Array) -> None:
             f"column is. Drop it from the data and from the subspaces: np.delete(X, "
             f"{empty.tolist()}, axis=-1)."
         )
+
+
+DB_CURE = "Pass linear power, 10 ** (X / 10), or the complex samples."
+
+
+def check_powers(values: Array) -> None:
+    """Raise unless real values can be powers."""
+    if (least := np.fmin.reduce(values, None)) < 0:
+        raise ValueError(
+            f"Negative values in data: X holds {least:g}, but real data is taken as power here. A "
+            f"map in dB has them. {DB_CURE} Mask any no-data value."
+        )

@@ -75,15 +75,12 @@ def check_cos2(value: Any) -> Array:
     return array
 
 
-def swerling_shape(swerling: Any) -> Array:
-    """Return the gamma shape of the SINR for each Swerling case; 0 for a steady target."""
+def swerling_shape(swerling: Any, n_looks: int = 1) -> Array:
+    """Return the gamma shape of the total SINR for each Swerling case; 0 for a steady target."""
     cases = check_reals(swerling, "swerling")
-    if not np.isin(cases, (0, 1, 3)).all():
-        raise ValueError(
-            f"swerling must be 0, 1 or 3; got {swerling!r}. On one snapshot, case 2 is case 1 "
-            "and case 4 is case 3."
-        )
-    return np.minimum(cases, 2)
+    if not np.isin(cases, (0, 1, 2, 3, 4)).all():
+        raise ValueError(f"swerling must be 0, 1, 2, 3 or 4; got {swerling!r}.")
+    return np.array([0.0, 1, n_looks, 2, 2 * n_looks])[cases.astype(int)]
 
 
 def power_ratio(decibels: Any, name: str = "sinr_db") -> Array:

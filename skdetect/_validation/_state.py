@@ -51,10 +51,13 @@ class Estimator(BaseEstimator):
         for name, value in state.items():
             setattr(self, name, value)
 
+    def _read_rows(self, X: Any) -> Data:
+        return read_snapshots(X)
+
     def _read_test_data(self, X: Any) -> Data:
         """Open ``X`` and check it against the fit."""
         check_is_fitted(self)
-        data = read_snapshots(X)
+        data = self._read_rows(X)
         self._check_channels(data)
         return data
 

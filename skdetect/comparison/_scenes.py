@@ -32,7 +32,9 @@ class FittedScenes:
         dof: int | None,
     ) -> None:
         self._covariance, self._mean, self._given = covariance, mean, given
-        self._invariant = [(each.problem, each.detector) for each in members if each.problem]
+        self._invariant: list[Any] = [
+            (each.problem, each.detector) for each in members if _has_subspaces(each)
+        ]
         self._invariant.sort(key=lambda pair: pair[0].sizes.signal_rank)
         self._built: dict[Any, Scenario] = {}
         self._dof = dof
@@ -50,13 +52,17 @@ class FittedScenes:
 
     def exact_pd_fails(self, problem: Problem) -> str | None:
         """Return why the detector's exact curves would not describe its scene, if so."""
+        if problem.model.pools:
+            return "the fitted covariance is not exactly white; pass a scenario= that is"
         if self._dof and problem.sizes.assume_centered and self._keeps_mean(problem.J):
             return "the fitted data's mean is not zero"
         return None
 
     def of(self, member: Member) -> Scenario:
         """Return the member's scene. One with no subspaces takes the narrowest detector's."""
-        own: Any = [(member.problem, member.detector)] if member.problem else self._invariant
+        own: Any = (
+            [(member.problem, member.detector)] if _has_subspaces(member) else self._invariant
+        )
         covariance, (problem, detector) = self._covariance, next(iter(own), (None, None))
         if problem is None:
             H, J = check_subspaces(*self._given, Channels(len(covariance)), field_of(covariance))
@@ -98,6 +104,10 @@ class FittedScenes:
             return covariance
         self.assumed.add("persymmetric covariance")
         return nearest
+
+
+def _has_subspaces(member: Member) -> bool:
+    return member.problem is not None and not member.problem.model.pools
 
 
 def check_scenario(scenario: Scenario, covariance: Array, labels: list[str] | None) -> None:
@@ -166,7 +176,7 @@ def null_law_fails(problem: Problem, scene: Scenario) -> str | None:
         return "the scenario's jammer lies outside the detector's interference subspace"
     M = scene.covariance
     if np.abs(M - problem.model.nearest(M)).max() > 5e-13 * np.abs(M).max():
-        return "the scenario's covariance is not persymmetric"
+        return f"the scenario's covariance is not {problem.model.structure}"
     return None
 
 

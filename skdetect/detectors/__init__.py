@@ -5,6 +5,7 @@ from ._blueprint import Blueprint
 from ._custom import InvariantDetector
 from ._docs import fill_docstring
 from ._paper import AMF, CMPID, GLRT, LMPID, MPID, EnergyDetector, TwoStepGLRT
+from ._power import PowerCFAR
 from ._selective import ABORT, ACE, WABORT, Kalson, Rao
 from ._transformer import MaximalInvariant
 
@@ -21,6 +22,7 @@ __all__ = [
     "InvariantDetector",
     "Kalson",
     "MaximalInvariant",
+    "PowerCFAR",
     "Rao",
     "TwoStepGLRT",
 ]

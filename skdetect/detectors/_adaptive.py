@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.utils import ClassifierTags, Tags
 
 from .._geometry import stream_invariants
-from .._models import Problem, Summary, resolve_model, summarise
+from .._models import CovarianceModel, Problem, Summary, resolve_model, summarise
 from .._numerics import column_gains
 from .._survey import Evidence, survey
 from .._typing import Array
@@ -47,7 +47,7 @@ class AdaptiveEstimator(Estimator):
     interference_subspace: Any
     field: str
     assume_centered: bool
-    covariance: Any
+    covariance: Any = None
     signal_model: str = "additive"
     alternative: str = "two-sided"
 
@@ -90,6 +90,13 @@ class AdaptiveEstimator(Estimator):
             name = _model_name(state.get("covariance", "sample"))
             state |= {"_model_name": name, "_replaces": False, "_signed": False}
 
+    def _model(self) -> CovarianceModel:
+        return resolve_model(self.covariance)
+
+    def _as_cube(self, data: Data) -> Data:
+        """Return a scan's data with its channels on a last axis."""
+        return data
+
     def _options(self) -> tuple[bool, bool, bool]:
         """Tell whether the mean is zero, the target replaces it, and the amplitude is positive."""
         replaces = check_option(self.signal_model, "signal_model", _SIGNAL_MODELS) == "replacement"
@@ -100,14 +107,14 @@ class AdaptiveEstimator(Estimator):
     def _pose(self, H: Array | None, J: Array, n_secondary: int) -> Problem:
         """Return the problem that the parameters pose for checked subspaces."""
         centred, replaces, signed = self._options()
-        if replaces and (H is None or not resolve_model(self.covariance).takes_any_signal):
+        if replaces and (H is None or not self._model().takes_any_signal):
             raise ValueError(
                 "signal_model='replacement' needs the target's spectrum as signal_subspace, and "
                 "leaves it with no symmetry for covariance='persymmetric' to use."
             )
         if signed and (H is None or H.shape[1] > 1 or J.dtype.kind == "c"):
             raise ValueError(NO_SIGN)
-        problem = Problem.build(H, J, n_secondary, self.covariance, centred)
+        problem = Problem.build(H, J, n_secondary, self._model(), centred)
         return replace(problem, replaces=replaces, signed=signed)
 
     def _learn(self, data: Data, y: Any, H: Any, J: Any) -> tuple[Problem, Array, dict[str, Any]]:
@@ -163,7 +170,7 @@ class AdaptiveEstimator(Estimator):
     def _secondary(self, X: Array, field: str) -> tuple[Array | Summary, Any, Array]:
         """Return what to train on, in memory that does not grow with K; any mean; and gains."""
         (K, N), centred = X.shape, self._options()[0]
-        if max(2 * N, _MANY_VALUES // N) > K or not resolve_model(self.covariance).by_scatter:
+        if max(2 * N, _MANY_VALUES // N) > K or not self._model().by_scatter:
             Z = to_field(X, field)
             with np.errstate(all="ignore"):
                 return Z, None if centred else Z.mean(axis=0), column_gains(Z)

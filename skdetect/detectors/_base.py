@@ -10,9 +10,9 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._geometry import project
-from .._models import CovarianceModel, resolve_model
+from .._models import CovarianceModel
 from .._typing import Array
-from .._validation import check_number, check_option, check_probability, read_snapshots, unpack
+from .._validation import check_number, check_option, check_probability, unpack
 from ..theory import (
     InvariantLaw,
     NullLaw,
@@ -110,7 +110,7 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
             The fitted detector.
         """
         self._check_operating_point()
-        data = read_snapshots(X)
+        data = self._read_rows(X)
         problem, classes, state = self._learn(data, y, signal_subspace, interference_subspace)
         point = self._point_for(problem.sizes, problem.model)
         state |= {
@@ -202,7 +202,7 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
             that was fitted, or else complex.
         """
         sizes = self._sizes(n_channels, n_secondary, signal_rank, interference_rank)
-        model = resolve_model(self.covariance)
+        model = self._model()
         model.check_enough(sizes, "Raise n_secondary.")
         if self.threshold is None:
             return self._null_for(sizes, model).performance(self._check_operating_point()[0])
@@ -239,7 +239,7 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
         sizes = self._sizes(n_channels, 1, signal_rank, interference_rank)
         return least_secondary(
             lambda K: self.performance(n_channels, K, signal_rank, interference_rank),
-            resolve_model(self.covariance).least_secondary(sizes),
+            self._model().least_secondary(sizes),
             pd=pd,
             conditions=(sinr_db, pfa, cos2, swerling),
         )

@@ -5,9 +5,9 @@ from typing import Any
 
 from sklearn.base import clone
 
-from .._models import Problem, resolve_model
+from .._models import Problem
 from .._typing import Array
-from .._validation import Channels, Data, check_bank, check_subspaces, read_snapshots
+from .._validation import Channels, Data, check_bank, check_subspaces, read
 from ..theory import NullLaw, OperatingPoint
 from ._adaptive import AdaptiveEstimator
 from ._base import BaseDetector, store_null
@@ -32,7 +32,11 @@ class Blueprint:
     def read_snapshots(self, X: Any) -> Data:
         """Open rows of data, which must match those of any earlier fit."""
         fitted = hasattr(self.detector, "whitener_")
-        return self.detector._read_test_data(X) if fitted else read_snapshots(X)
+        return self.detector._read_test_data(X) if fitted else self.detector._read_rows(X)
+
+    def read_cube(self, X: Any) -> Data:
+        """Open snapshots along a last axis. They may be masked, and a Dask array stays lazy."""
+        return self.detector._as_cube(read(X, masked=True, lazy=True))
 
     def pose(
         self, data: Data, field: str, K: int, gains: Array | None, bank: Any = None
@@ -59,7 +63,11 @@ class Blueprint:
     def copy_for(self, problem: Problem) -> BaseDetector:
         """Return an unfitted copy that holds the problem's checked subspaces."""
         H = problem.H if problem.bank is None else None
-        return clone(self.detector).set_params(signal_subspace=H, interference_subspace=problem.J)
+        copy, subspaces = (
+            clone(self.detector),
+            {"signal_subspace": H, "interference_subspace": problem.J},
+        )
+        return copy if problem.model.pools else copy.set_params(**subspaces)
 
     store = staticmethod(store_null)
 
@@ -71,5 +79,5 @@ class Blueprint:
         """Return the problem and the threshold of the detector's own fit."""
         point, problem = self.detector._fitted_point(), self.detector._fitted_problem()
         if not problem.model.cfar:  # training anew takes the estimator itself
-            problem = replace(problem, model=resolve_model(self.detector.covariance))
+            problem = replace(problem, model=self.detector._model())
         return problem, point

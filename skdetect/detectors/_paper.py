@@ -14,6 +14,7 @@ from ..theory import (
     Rule,
     RuleRecipe,
     Sizes,
+    glrt_rule,
     likelihood_rule,
 )
 from ._base import BaseDetector
@@ -47,11 +48,7 @@ class GLRT(BaseDetector):
 
     @staticmethod
     def _rule(law: InvariantLaw, *arguments: Any) -> Rule:
-        return Rule(
-            statistic=lambda m1, m2: m1 / (1 + m2),
-            boundary=lambda eta, m2: eta,
-            beta_prime=(law.a, law.b),
-        )
+        return glrt_rule(law)
 
 
 @fill_docstring

@@ -8,7 +8,7 @@ from sklearn.base import clone
 
 from .._numerics import design_effect
 from .._typing import Array
-from .._validation import unpack
+from ..detectors import Blueprint
 from ..exceptions import CalibrationWarning
 from ..sliding import SlidingDetector, diagnose
 from ._report import CalibrationReport, rate_table
@@ -20,7 +20,7 @@ def check_windows(
     detector: SlidingDetector, X: Any, nominal: Array, confidence: float
 ) -> CalibrationReport:
     """Count the alarms in the cells that did not set the threshold."""
-    grid = unpack(X, lazy=True).values.shape[:-1]
+    grid = Blueprint(detector.detector).read_cube(X).values.shape[:-1]
     counted = np.ones(grid, bool)
     with warnings.catch_warnings(action="ignore", category=CalibrationWarning):  # reported below
         if not hasattr(detector, "threshold_"):

@@ -13,7 +13,7 @@ from .._models import CovarianceModel
 from .._numerics import prime_quantile, prime_sf
 from .._typing import Array, Seed
 from .._validation import as_generator, check_count, check_reals, power_ratio
-from ..detectors import GLRT, BaseDetector, fill_docstring
+from ..detectors import BaseDetector, fill_docstring
 from ..theory import (
     ExactNull,
     InvariantLaw,
@@ -23,6 +23,7 @@ from ..theory import (
     SimulatedNull,
     Sizes,
     draw,
+    glrt_rule,
     scored_table,
 )
 from ._scores import is_supervised, target_score
@@ -148,7 +149,7 @@ class LearnedDetector(BaseDetector):
 
     def _sinr_range(self, law: InvariantLaw) -> Array:
         if self.sinr_db is None:
-            glrt = ExactNull(RuleRecipe(GLRT._rule, law)).performance(self.pfa)
+            glrt = ExactNull(RuleRecipe(glrt_rule, law)).performance(self.pfa)
             return glrt.required_sinr(self.pfa + (1 - self.pfa) * np.array([0.3, 0.95]))
         given = check_reals(self.sinr_db, "sinr_db")
         if not given.size or not np.isfinite(given).all():

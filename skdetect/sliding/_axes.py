@@ -19,6 +19,7 @@ class Axes:
     dims: tuple[Any, ...]
     coords: dict[Any, Any]
     wrapped: tuple[int, ...]
+    bare: bool
 
     @classmethod
     def of(cls, data: Data, spans: tuple[Span, ...]) -> "Axes":
@@ -26,12 +27,12 @@ class Axes:
             name: each for name, each in data.coords.items() if data.dims[-1] not in each.dims
         }
         wrapped = tuple(span.axis for span in spans if span.wrap)
-        return cls(data.values.shape[:-1], data.dims, coords, wrapped)
+        return cls(data.values.shape[:-1], data.dims, coords, wrapped, data.bare)
 
     def numbers(self, axes: Any) -> list[int]:
         """Return the numbers of one axis or several, given by number or name."""
         axes = axes if np.ndim(axes) else [axes]
-        return [check_axis(each, len(self.shape) + 1, self.dims) for each in axes]
+        return [check_axis(each, len(self.shape) + 1, self.dims, self.bare) for each in axes]
 
     def label(self, values: Any, name: str, extra: tuple[str, ...] = ()) -> Any:
         """Return a map as an xarray if the data was one."""

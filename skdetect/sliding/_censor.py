@@ -33,9 +33,12 @@ class Censoring:
     beams: Array | None  # (members, rank, n), rotated
     centred: bool
     replaces: bool
+    pooled: int = 0  # if only power counts: the number of channels that are summed in it
 
     @classmethod
     def of(cls, problem: Problem, gains: Array) -> "Censoring":
+        if problem.model.pools:
+            return cls(np.eye(1), None, True, False, problem.model.law(problem.sizes).r)
         whitening = problem.whitening(gains)
         beams, n = whitening.signals, problem.sizes.n_free
         if beams is None and problem.H is not None:
@@ -93,11 +96,14 @@ class _Stack:
     """Patches ``(patches, cells, n)``, with zeros for the cells that are not ``valid``."""
 
     def __init__(self, censoring: Censoring, data: Array, valid: Array) -> None:
+        if censoring.pooled:
+            data = np.sqrt(energy(data)[..., None] if data.dtype.kind == "c" else data)
         self.censoring, Y = censoring, data @ censoring.rotation
         self.valid = valid & (energy(Y) < 1e280)
         Y[~self.valid] = 0
         self.count, self.n = self.valid.sum(axis=1), Y.shape[-1]
-        self.half, self.centre = 1 if Y.dtype.kind == "c" else 0.5, np.zeros_like(Y[:, :1])
+        self.half = censoring.pooled or (1 if Y.dtype.kind == "c" else 0.5)
+        self.centre = np.zeros_like(Y[:, :1])
         if not censoring.centred:
             parts = np.sort(np.where(self.valid[..., None], Y.view(float), np.inf), axis=1)
             middle = np.take_along_axis(parts, self.count[:, None, None] // 2, 1)
@@ -185,7 +191,7 @@ class _Stack:
         """
         widths = [min(size, 3 * span.reach | 1) for size, span in zip(shape, spans, strict=True)]
         # What the region adds may have one dimension: this is that law's far tail, over its median.
-        tail = 14 if self.half == 1 else 34
+        tail = 14 if self.half >= 1 else 34
         found, size = np.argwhere(flags), max(1, 4 * _BATCH_VALUES // prod(widths))
         for patch, cell in (found[k : k + size].T for k in range(0, len(found), size)):
             around = np.zeros((len(cell), 1), int)

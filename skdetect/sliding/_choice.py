@@ -5,25 +5,25 @@ from typing import Any
 
 from .._models import Problem
 from .._survey import Evidence, Stride, least_step
-from .._validation import CUBE_SLIP, check_option
+from .._validation import CUBE_SLIP, Data, check_option
 from ._window import Span, check_window, count_training
 
 
 class WindowChoice:
     """The window's options, of which ``training``, ``guard`` and ``step`` may be "auto"."""
 
-    def __init__(self, shape: tuple[int, ...], dims: tuple[Any, ...], **options: Any) -> None:
+    def __init__(self, data: Data, **options: Any) -> None:
         least = {"training": 1, "guard": 0, "step": 1}
         self._auto = {name for name in least if isinstance(options[name], str)}
         for name in self._auto:
             check_option(options[name], name, ("auto",))
-        self.spans = check_window(shape, dims, **options | {k: least[k] for k in self._auto})
-        self._shape = shape
+        self.spans = check_window(data, **options | {k: least[k] for k in self._auto})
+        self._shape = data.values.shape
 
     def choose(self, problem: Problem, evidence: Evidence) -> tuple[Span, ...]:
-        """Return the window. K = 4 n + 16 loses about 2 dB; a step may cut it down to 2 n."""
+        """Return the window. To fit a step, K may fall to twice the least."""
         least = problem.model.least_secondary(problem.sizes)
-        wanted = max(4 * problem.sizes.n_free + 16, 32)
+        wanted = problem.model.usual_secondary(problem.sizes)
         steps = [span.step for span in self.spans]
         if "step" in self._auto:
             small, full = (self._grown(steps, K) for K in (max(2 * least, 12), wanted))

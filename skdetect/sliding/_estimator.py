@@ -68,7 +68,8 @@ class SlidingDetector(ClassifierMixin, MetaEstimatorMixin, Estimator):
     n_secondary_ : int
         K, its number of training cells.
     loss_db_ : float
-        What that K costs the GLRT against a known covariance, at Pd 0.9; NaN if K is below N.
+        What that K costs the GLRT, or CA-CFAR, against a known covariance, at Pd 0.9.
+        NaN if a regularised covariance has K below N.
     threshold_ : float
         The threshold of each cell's best statistic.
     threshold_method_ : {"exact", "simulation", "held-out", "given"}
@@ -152,14 +153,15 @@ class SlidingDetector(ClassifierMixin, MetaEstimatorMixin, Estimator):
         self
             The fitted detector.
         """
-        blueprint, cube = Blueprint(self.detector, "SlidingDetector"), open_cube(X)
+        blueprint = Blueprint(self.detector, "SlidingDetector")
+        cube = open_cube(X, blueprint)
         held_out = check_option(self.calibration, "calibration", ("model", "held-out")) != "model"
         censor = bool(check_option(self.censor, "censor", (True, False)))
         free = True if y is None else read_map(y, cube.data, "y").values == 0
         options = {
             name: getattr(self, name) for name in ("axis", "training", "guard", "step", "wrap")
         }
-        choice = WindowChoice(cube.shape, cube.data.dims, **options)
+        choice = WindowChoice(cube.data, **options)
         bank = None if self.bank is None else read(self.bank, "bank")
 
         field = resolve_field(self.detector.field, cube.is_complex())
@@ -282,7 +284,7 @@ class SlidingDetector(ClassifierMixin, MetaEstimatorMixin, Estimator):
         ``y`` is a map with 0 for target-free cells and positive values for targets; others are
         left out. This is what ``GridSearchCV`` maximises if it is given no ``scoring``.
         """
-        truth = np.asarray(read_map(y, open_cube(X).data, "y").values)
+        truth = np.asarray(read_map(y, Blueprint(self.detector).read_cube(X), "y").values)
         found = np.asarray(self.predict(X), bool)
         if not (truth > 0).any():
             raise ValueError("y marks no target, so there is no Pd to score.")
@@ -318,7 +320,8 @@ class SlidingDetector(ClassifierMixin, MetaEstimatorMixin, Estimator):
     def _open(self, X: Any, exclude: Any, best: bool) -> tuple[Cube, ScanPlan]:
         """Check a cube against the fit, and rebuild the plan from the fitted state."""
         check_is_fitted(self)
-        cube, state, blueprint = open_cube(X), self._state, Blueprint(self.detector_)
+        state, blueprint = self._state, Blueprint(self.detector_)
+        cube = open_cube(X, blueprint)
         self._check_channels(cube.data)
         if exclude is not None:
             cube.excluded = read_map(exclude, cube.data, "exclude").values != 0
@@ -359,7 +362,7 @@ def _axis_keys(axis: Any, data: Data) -> list[tuple[Any, int, int]]:
     """Return each axis of the window by its name if it has one, as given, and with X's rank."""
     ndim, keys = data.values.ndim, []
     for each in axis if np.ndim(axis) else [axis]:
-        number = check_axis(each, ndim, data.dims)
+        number = check_axis(each, ndim, data.dims, data.bare)
         from_end = each not in data.dims and each < 0
         keys.append((data.dims[number] if data.dims else None, number - ndim * from_end, ndim))
     return keys
@@ -368,10 +371,10 @@ def _axis_keys(axis: Any, data: Data) -> list[tuple[Any, int, int]]:
 def _find_axis(key: tuple[Any, int, int], data: Data) -> int:
     name, number, ndim = key
     if name in data.dims:
-        return check_axis(name, data.values.ndim, data.dims)
+        return check_axis(name, data.values.ndim, data.dims, False)
     if data.values.ndim != ndim and number >= 0:
         raise ValueError(
             f"X has {data.values.ndim} axes, and the fitted cube had {ndim}, so axis={number} "
             "would be another one. Add or drop an axis, or count from the end, as in axis=-2."
         )
-    return check_axis(number, data.values.ndim, ())
+    return check_axis(number, data.values.ndim, (), False)

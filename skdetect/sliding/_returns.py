@@ -234,7 +234,9 @@ def _offsets(
     for axis, length in enumerate(snapshots.grid):
         moved = index[:, [axis]] + [-1, 0, 1]
         shifts = (moved % length - index[:, [axis]]) * prod(snapshots.grid[axis + 1 :])
-        white = (snapshots.read(flat[:, None] + shifts) - cells.mean) @ cells.whitener
+        white = (
+            cells.plan.problem.model.samples(snapshots.read(flat[:, None] + shifts)) - cells.mean
+        ) @ cells.whitener
         power = np.abs(np.vecdot(beam[:, None], white)) ** 2 / energy(beam)[:, None]
         # A main lobe is near a parabola in dB. Neighbours that are only noise say nothing.
         heights = np.log(np.maximum(power, 3 * np.minimum(noise, power[:, 1] / 6)[:, None]))

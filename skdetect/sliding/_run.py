@@ -62,7 +62,8 @@ class Run:
         """Return what the plan's ``finish`` gives for each cell."""
         plan, X = self.plan, self.snapshots.X
         scorer = Scorer(plan, self.evidence, self.snapshots)
-        result = np.empty((*X.shape[:-1], plan.width))
+        done = scorer.whole()
+        result = np.empty((*X.shape[:-1], plan.width)) if done is None else done
         flat, holed = result.reshape(-1, plan.width), None
         if plan.mends and not self.usable.all():
             holed = (touched(~self.usable, plan.spans) | ~self.sound).ravel()
@@ -72,7 +73,7 @@ class Run:
         across = others[0] if others else Span(X.ndim - 1, 0, 0)
         grid = (*X.shape[:-1], 1)  # a 1-D window has its height along the spare axis
         snapshot_bytes = X.shape[-1] * np.dtype(dtype_of(self.evidence.field)).itemsize
-        tiles = list(cut(grid, along, across, snapshot_bytes, plan.members, not scorer.in_place))
+        tiles = cut(grid, along, across, snapshot_bytes, plan.members, not scorer.in_place)
 
         def fill(tile: Tile) -> None:
             (rows, columns), cells = tile.locate(grid), tile.windows.cells
@@ -90,8 +91,8 @@ class Run:
 
         if scorer.shares:
             _each(share, list(boxes(X.shape[:-1], plan.spans, X.shape[-1])), n_jobs, progress)
-        else:
-            _each(fill, tiles, n_jobs, progress)
+        elif done is None:
+            _each(fill, list(tiles), n_jobs, progress)
         if holed is not None:
             flat[holed] = np.nan
             cells = np.flatnonzero(holed & self.sound.ravel())

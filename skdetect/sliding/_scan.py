@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._optional import require
-from .._validation import CUBE_SLIP, check_option, check_width, read
+from .._validation import CUBE_SLIP, check_option, check_width
 from ..detectors import BaseDetector, Blueprint
 from ._axes import Axes
 from ._cube import Cube
@@ -42,7 +42,8 @@ def scan(
         It gives the statistic, the subspaces and the Pfa. It need not be fitted, and is left as is.
     X : array-like of shape (..., n_channels)
         Snapshots along the last axis: a NumPy, memory-mapped, Dask or xarray array. One that is
-        NaN, inf, masked or all zero is missing, and makes the cells that depend on it NaN.
+        NaN, inf, masked or all zero is missing, and makes the cells that depend on it NaN. For
+        :class:`~skdetect.PowerCFAR`, a real array is a power map with no channel axis.
     training, guard : int or (int, int)
         Cells on each side. With two axes, the window is the ring between two boxes. At an edge
         both boxes slide flush against it, so K and the threshold stay the same.
@@ -88,20 +89,19 @@ def scan(
     >>> result.to_frame()["axis_0"].tolist()
     [123]
     """
-    blueprint, cube = Blueprint(detector, "scan"), open_cube(X)
+    blueprint = Blueprint(detector, "scan")
+    cube = open_cube(X, blueprint)
     if check_option(engine, "engine", ("auto", "numba", "numpy")) == "numba":
         require("numba", "fast")
     auto = isinstance(step, str) and bool(check_option(step, "step", ("auto",)))
-    spans = check_window(
-        cube.shape, cube.data.dims, axis, training, guard, 1 if auto else step, wrap
-    )
+    spans = check_window(cube.data, axis, training, guard, 1 if auto else step, wrap)
     plan = plan_scan(blueprint, cube, spans, auto, bank, engine != "numpy")
     return ScanResult(plan, Axes.of(cube.data, plan.spans), cube.scan(plan, n_jobs, progress))
 
 
-def open_cube(X: Any) -> Cube:
+def open_cube(X: Any, blueprint: Blueprint) -> Cube:
     """Open snapshots with channels last, in memory or lazily."""
-    data = read(X, masked=True, lazy=True)
+    data = blueprint.read_cube(X)
     if np.isnan(data.values.size):
         raise ValueError("The sizes of X's chunks are unknown. Call X.compute_chunk_sizes().")
     if data.values.ndim < 2 or not data.values.size > 0:

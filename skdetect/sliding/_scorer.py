@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._models import NoisePower
 from .._survey import Evidence
 from .._typing import Array
 from .._validation import dtype_of
 from ._kernel import KernelError, launcher_class
 from ._plan import ScanPlan
+from ._planes import power_ratios
 from ._routes import Rotated, by_cholesky
 from ._shared import Shared, takes
 from ._snapshots import Snapshots
@@ -71,6 +73,15 @@ class Scorer:
             wanted = np.ones(shape[0] * shape[1], bool) if skip is None else ~skip.ravel()
             scores = self._complete(found, flat, places, wanted, windows.n_secondary)
         return scores.reshape(*shape, -1)
+
+    def whole(self) -> Array | None:
+        """Score all cells at once, if the detector has a route for that."""
+        model, plan = self._plan.problem.model, self._plan
+        if not isinstance(model, NoisePower):
+            return None
+        with np.errstate(all="ignore"):
+            ratios = power_ratios(self._snapshots, plan.spans, model, plan.compiled)[..., None]
+        return np.ascontiguousarray(np.repeat(ratios, 2, axis=-1) if plan.best else ratios)
 
     def cells(self, windows: Array) -> Array:
         """Score cells from rows of flat indices: the training cells', and last their own."""

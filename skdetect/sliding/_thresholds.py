@@ -1,14 +1,19 @@
 """A cell's threshold from the detector's null law, and what its window costs."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from .._models import Problem
 from .._survey import spread
 from .._typing import Array
-from ..detectors import GLRT
-from ..theory import BankNull, OperatingPoint, bank_table, known_covariance
+from ..theory import (
+    BankNull,
+    ExactNull,
+    OperatingPoint,
+    RuleRecipe,
+    bank_table,
+    glrt_rule,
+    known_covariance,
+)
 from ._cube import Cube
 from ._plan import ScanPlan
 from ._run import Run
@@ -65,12 +70,8 @@ def _whitened_banks(plan: ScanPlan, box: Cube) -> Array:
 def loss_db(problem: Problem, pfa: float) -> float:
     """Return the SINR that the GLRT needs for Pd 0.9 at these sizes, over a known covariance's."""
     sizes = problem.sizes
-    spare = round(problem.model.law(sizes).L) - 1 + (not sizes.assume_centered)
     if (sizes.dof < sizes.n_free and not problem.model.cfar) or not 0 < pfa < 0.9:
         return np.nan
-    sizes = replace(sizes, n_secondary=sizes.n_free + spare)
-    glrt = GLRT(pfa=pfa, field=sizes.field, assume_centered=sizes.assume_centered)
-    ranks = sizes.signal_rank, sizes.interference_rank
-    needed = glrt.performance(sizes.n_channels, sizes.n_secondary, *ranks).required_sinr()
-    known = known_covariance(sizes.signal_rank, field=sizes.field, pfa=pfa)
-    return float(needed - known.required_sinr())
+    law = problem.model.law(sizes)
+    needed = ExactNull(RuleRecipe(glrt_rule, law)).performance(pfa).required_sinr()
+    return float(needed - known_covariance(law.r, field=law.field, pfa=pfa).required_sinr())

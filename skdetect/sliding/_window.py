@@ -8,7 +8,7 @@ import numpy as np
 
 from .._survey import Stride
 from .._typing import Array
-from .._validation import check_count, check_option
+from .._validation import Data, check_count, check_option
 
 
 @dataclass(frozen=True)
@@ -102,16 +102,19 @@ def strides_of(spans: tuple[Span, ...], shape: tuple[int, ...]) -> tuple[Stride,
 
 
 def check_window(
-    shape: tuple[int, ...],
-    names: tuple[Any, ...],
+    data: Data,
     axis: Any,
     training: Any,
     guard: Any,
     step: Any,
     wrap: Any,
 ) -> tuple[Span, ...]:
-    """Return a span for each window axis of data shaped ``shape``, channels last."""
-    axes = [check_axis(each, len(shape), names) for each in (axis if np.ndim(axis) else [axis])]
+    """Return a span for each window axis of the data."""
+    shape = data.values.shape
+    axes = [
+        check_axis(each, len(shape), data.dims, data.bare)
+        for each in (axis if np.ndim(axis) else [axis])
+    ]
     if len(axes) not in (1, 2) or len(set(axes)) < len(axes):
         raise ValueError(f"axis must be one axis or two different ones; got {axis!r}.")
 
@@ -149,14 +152,16 @@ def check_fits(spans: tuple[Span, ...], shape: tuple[int, ...]) -> None:
             )
 
 
-def check_axis(axis: Any, ndim: int, names: tuple[Any, ...]) -> int:
-    """Return the number of an axis of cells, given by number or name."""
+def check_axis(axis: Any, ndim: int, names: tuple[Any, ...], bare: bool) -> int:
+    """Return the number of an axis of cells; the user's ``bare`` array has no channel axis."""
     if names and axis == names[-1]:
         raise ValueError(
             f"{axis!r} is the last dimension of X, which must hold the channels. Put theirs last, "
             f"as with X.transpose(..., {names[0]!r})."
         )
     axis = names.index(axis) if axis in names else axis
+    if bare and isinstance(axis, int | np.integer) and axis < 0:
+        axis -= 1
     if (
         not isinstance(axis, int | np.integer)
         or not -ndim <= axis < ndim

@@ -12,7 +12,8 @@ from ._likelihood import likelihood_rule
 from ._one_sided import OneSidedNull
 from ._performance import Performance
 from ._persymmetric import persymmetric_table
-from ._rule import Rule, RuleRecipe, ratio_rule
+from ._power import PowerNull, noise_estimate, power_rule
+from ._rule import Rule, RuleRecipe, glrt_rule, ratio_rule
 from ._scored import scored_table
 from ._sinr import output_sinr, signal_match
 from ._tyler import tyler_table

@@ -16,7 +16,7 @@ from .._typing import Array
 from ._kinds import NullLaw
 from ._law import InvariantLaw
 from ._null import null_threshold
-from ._rule import Rule, RuleRecipe
+from ._rule import RuleRecipe, glrt_rule
 from ._simulated import SEED
 
 _ODDS = np.array([0.0, 1.5, 3, 4.5, 7, 10, 14, 20, 28])
@@ -61,7 +61,7 @@ def bank_table(null: NullLaw, signals: Array, signed: bool) -> Array:
     recipe, members = null.recipe, signals.shape[1]
     law = recipe.law
     if not (null.exact or recipe.rule().boundary):  # a learned rule is near the GLRT
-        recipe = RuleRecipe(_glrt, law)
+        recipe = RuleRecipe(glrt_rule, law)
     if not law.d:
         return np.array([[0.0], [1.0], [0.0]])
     overlap, error = _overlaps(law, orthonormal_rows(signals), signed)
@@ -86,10 +86,6 @@ def bank_table(null: NullLaw, signals: Array, signed: bool) -> Array:
     worth = np.log1p(-(times * p)[usable]) / np.log1p(-p[usable])
     worth = np.clip(worth * np.clip(worth, 1, _MARGIN), 1, _MARGIN * members)
     return np.array([-logit(p[usable]), worth, error[usable]])
-
-
-def _glrt(law: InvariantLaw) -> Rule:
-    return Rule(lambda m1, m2: m1 / (1 + m2), lambda eta, m2: eta, beta_prime=(law.a, law.b))
 
 
 def _overlaps(law: InvariantLaw, signals: Array, signed: bool) -> tuple[Array, Array]:

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import expit, gammaln, logit
+from scipy.special import expit, gammainccinv, gammaincinv, gammaln, logit
 
 from .._numerics import integrate, solve_increasing
 from .._typing import Array
 from .._validation import check_cos2, check_probabilities, check_reals, power_ratio, swerling_shape
 from ._distribution import as_distribution
 
-_FADING_EDGES = np.array([-30, -15, -7, -3, -0.5, 1.5, 3.5])  # of log(SINR / mean SINR)
+_FADING_TAILS = np.array([1e-14, 1e-6, 1e-2, 0.5])  # the first panels end at these quantiles
 _SEARCH_DB = np.r_[-300, -60, -30, -20, -10:40:2.5, 40:100:5, 100:300:20, 300:1001:100]
 
 
@@ -41,6 +41,7 @@ class Performance(ABC):
     """
 
     method = "exact"
+    _n_looks = 1
 
     def __init__(self, pfa: float) -> None:
         self._default_pfa = pfa
@@ -93,8 +94,9 @@ class Performance(ABC):
             By default, the detector's own.
         cos2 : array-like, default=1.0
             Share of the whitened, jammer-free signal energy inside the signal subspace.
-        swerling : {0, 1, 3} or array-like of them, default=0
-            A steady target, or one whose SINR is gamma with shape 1 or 2.
+        swerling : {0, 1, 2, 3, 4} or array-like of them, default=0
+            A steady target, or one whose SINR is gamma with shape 1 (cases 1 and 2) or 2. In cases
+            2 and 4 it fades independently in each look or integrated channel.
         """
         conditions = self._conditions(pfa, cos2, swerling)
         return _broadcast(self._pd, power_ratio(sinr_db), *conditions)
@@ -159,7 +161,7 @@ class Performance(ABC):
         return check_probabilities(self._default_pfa if pfa is None else pfa, "pfa")
 
     def _conditions(self, pfa: Any, cos2: Any, swerling: Any) -> tuple[Array, Array, Array]:
-        return self._pfa_or_default(pfa), check_cos2(cos2), swerling_shape(swerling)
+        return self._pfa_or_default(pfa), check_cos2(cos2), swerling_shape(swerling, self._n_looks)
 
     def _curves(self, pfa: Array, cos2: Array, shape: Array) -> Callable[[Array, Array], Array]:
         """Return ``pd(sinr, rows)`` for steady and fluctuating targets."""
@@ -221,7 +223,10 @@ def _average_fading(
         owners = np.broadcast_to(rows[which], gain.shape)
         return density * steady((sinr[which] * gain).ravel(), owners.ravel()).reshape(gain.shape)
 
-    edges = np.broadcast_to(_FADING_EDGES, (len(sinr), len(_FADING_EDGES)))
+    k = shape[:, None]
+    edges = np.log(
+        np.hstack([gammaincinv(k, _FADING_TAILS), gammainccinv(k, _FADING_TAILS[-2::-1])]) / k
+    )
     return np.minimum(integrate(integrand, edges, floor=1e-13, rtol=1e-10), 1)
 
 

@@ -90,6 +90,11 @@ class Rule:
         return Scale(low, _supremum(self.at(_HUGE, m2), centre, spread), centre, spread)
 
 
+def glrt_rule(law: InvariantLaw) -> Rule:
+    """Return ``tau`` itself."""
+    return Rule(lambda m1, m2: m1 / (1 + m2), lambda eta, m2: eta, beta_prime=(law.a, law.b))
+
+
 def ratio_rule(law: InvariantLaw) -> Rule:
     """Return ``m1 / m2``: the one test that is blind to scale, and ACE on an open scale."""
     return Rule(lambda m1, m2: m1 / m2, lambda eta, m2: eta * m2 / (1 + m2))

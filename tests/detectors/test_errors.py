@@ -99,7 +99,7 @@ def test_bad_parameters(rng, detector, message):
         (lambda: GLRT().performance(8, 12, 2).pd(np.nan), "NaN"),
         (lambda: GLRT().performance(8, 12, 2).pd(10, cos2=1.2), "cos2"),
         (lambda: GLRT().performance(8, 12).pd(10, cos2=0.5), "impossible"),
-        (lambda: GLRT().performance(8, 12, 2).pd(10, swerling=2), "case 2 is case 1"),
+        (lambda: GLRT().performance(8, 12, 2).pd(10, swerling=5), "swerling must"),
         (lambda: GLRT().performance(8, 12, 2).required_sinr(90), "not a percentage"),
         (lambda: MPID().performance(8, 12, 2).threshold(), "sinr_db"),
     ],
