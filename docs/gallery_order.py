@@ -3,10 +3,12 @@
 from pathlib import Path
 
 ORDER = [
+    "objects",
     "quick_start",
     "radar_movers",
     "radar_scan",
     "hyperspectral_scan",
+    "power_cfar",
     "ml_pipelines",
     "grid_search",
     "pandas_analysis",

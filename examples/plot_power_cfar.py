@@ -25,7 +25,7 @@ scenes = {
 }
 
 # %%
-# Outside white noise, CA-CFAR's own threshold does not hold. The comparison simulates one that does.
+# Outside white noise CA-CFAR's own threshold fails, so the comparison simulates one that holds.
 quiet = scenes["White noise"].sample_secondary(16, random_state=0)
 figure, axes = plt.subplots(2, 2, sharex=True, sharey=True, layout="constrained")
 for ax, (title, scene) in zip(axes.flat, scenes.items(), strict=True):

@@ -10,7 +10,7 @@ from .._validation import unpack
 from ..sliding import ScanResult, SlidingDetector, strongest
 from ._base import Display
 
-_MOST_LABELS = 12
+_MOST_LABELS = 8
 
 
 class DetectionMapDisplay(Display):
@@ -78,15 +78,27 @@ class DetectionMapDisplay(Display):
         if "bank" in objects:
             name = objects.columns[objects.columns.get_loc("bank") + 1]
             name = "bank" if name.endswith("_fine") else name
-            places = objects.get(f"{name}_fine", objects[name])
-            for point, place in zip(
-                display.marks_.get_offsets()[:_MOST_LABELS], places, strict=False
-            ):
-                text = f"{place:.0f}" if isinstance(place, float) else str(place)
-                display.ax_.annotate(
-                    f"{name} {text}", point, (8, 6), textcoords="offset points", color="red"
-                )
+            display._annotate(name, objects.get(f"{name}_fine", objects[name]))
         return display
+
+    def _annotate(self, name: str, places: Any) -> None:
+        """Label the strongest rings, with one label for those that coincide."""
+        texts: dict[tuple[float, ...], list[str]] = {}
+        for point, place in zip(self.marks_.get_offsets().tolist(), places, strict=True):
+            pixels = self.ax_.transData.transform([point, *texts])
+            gaps = np.abs(pixels[1:] - pixels[0]).max(axis=1)
+            key = list(texts)[gaps.argmin()] if (gaps < 6).any() else tuple(point)
+            if key in texts or len(texts) < _MOST_LABELS:
+                text = f"{place:.2g}" if isinstance(place, float) and abs(place) < 99 else place
+                texts.setdefault(key, []).append(
+                    f"{text:.0f}" if isinstance(text, float) else str(text)
+                )
+        style = {"textcoords": "offset points", "color": "red", "fontsize": "small", "va": "center"}
+        for point, own in texts.items():
+            # Near the middle, where movers lie on both sides, labels point outwards.
+            left = 0.3 < self.ax_.transLimits.transform(point)[0] < 0.48
+            side = {"xytext": (-9, 0), "ha": "right"} if left else {"xytext": (9, 0)}
+            self.ax_.annotate(f"{name} {', '.join(own[:3])}", point, **style | side)
 
     @classmethod
     def _of(cls, values: Any, are_p: bool, labelled: Any, marks: Array) -> Self:
