@@ -6,7 +6,8 @@ array carries ``exp(+2j * pi * spacing * n * sin(angle))``, and pulse ``m`` carr
 higher-numbered elements. If your receiver has the other sign, conjugate the result.
 
 Vectors have entries of modulus 1. Several angles give one column each, which is the layout of a
-subspace; transpose it to get a ``bank`` for :func:`skdetect.scan`.
+subspace; transpose it to get a ``bank`` for :func:`skdetect.scan`. An array of wavelengths, or of
+spacings in wavelengths, adds a leading axis of bins for :class:`skdetect.BinwiseDetector`.
 
 A Doppler beyond 1.5 cycles per pulse, or an angle beyond 90 degrees from a line array's broadside,
 gives the same vector as a smaller one. It is usually in the wrong unit, and gets a ``DataWarning``.
@@ -46,7 +47,7 @@ _HERTZ = "Doppler is in cycles per pulse: divide hertz by the pulse repetition f
 _BROADSIDE = "Angles are in degrees from broadside: if yours is from the axis, pass 90 - angle."
 
 
-def ula_steering(n_elements: int, angle_deg: ArrayLike, *, spacing: float = 0.5) -> Array:
+def ula_steering(n_elements: int, angle_deg: ArrayLike, *, spacing: ArrayLike = 0.5) -> Array:
     """Return the steering vectors of a uniform line array.
 
     Parameters
@@ -55,8 +56,8 @@ def ula_steering(n_elements: int, angle_deg: ArrayLike, *, spacing: float = 0.5)
         The number of elements.
     angle_deg : float or array-like of shape (n_angles,)
         Degrees from broadside.
-    spacing : float, default=0.5
-        The distance between elements, in wavelengths.
+    spacing : float or array-like of shape (n_bins,), default=0.5
+        The distance between elements, in wavelengths. An array adds a leading axis of bins.
 
     Returns
     -------
@@ -70,7 +71,9 @@ def ula_steering(n_elements: int, angle_deg: ArrayLike, *, spacing: float = 0.5)
     """
     count, angles = check_count(n_elements, "n_elements", 1), check_reals(angle_deg, "the angle")
     _warn_if_aliased(angles, 90, "An angle", _BROADSIDE)
-    return _ramps(count, check_number(spacing, "spacing", 0) * np.sin(np.deg2rad(angles)))
+    spacings = _check_bins(spacing, "spacing", 0)
+    vectors = _ramps(count, np.multiply.outer(spacings, np.sin(np.deg2rad(angles))))
+    return np.moveaxis(vectors, 0, spacings.ndim)
 
 
 def array_steering(
@@ -78,7 +81,7 @@ def array_steering(
     azimuth_deg: ArrayLike,
     elevation_deg: ArrayLike = 0.0,
     *,
-    wavelength: float = 1.0,
+    wavelength: ArrayLike = 1.0,
 ) -> Array:
     """Return the far-field steering vectors of elements at any positions.
 
@@ -90,8 +93,9 @@ def array_steering(
         Degrees from +y towards +x.
     elevation_deg : float or array-like of shape (n_angles,), default=0
         Degrees from the x-y plane towards +z.
-    wavelength : float, default=1.0
-        In the unit of ``positions``.
+    wavelength : float or array-like of shape (n_bins,), default=1.0
+        In the unit of ``positions``. An array adds a leading axis of bins; zero frequency is
+        ``inf`` there.
 
     Returns
     -------
@@ -103,14 +107,15 @@ def array_steering(
     if where.ndim != 2 or where.shape[1] > 3:
         raise ValueError(f"positions must have shape (n_elements, 1 to 3); got {where.shape}.")
     angles = check_reals(azimuth_deg, "the angle"), check_reals(elevation_deg, "elevation_deg")
-    _check_room(len(where), np.broadcast(*angles).size)
+    wavelengths = _check_bins(wavelength, "wavelength", 1e-300, infinite=True)
+    _check_room(len(where), np.broadcast(*angles).size * wavelengths.size)
     _warn_if_aliased(angles[0], 360, "An azimuth", "It is in degrees from +y towards +x.")
     _warn_if_aliased(angles[1], 90, "An elevation", "It is in degrees from the x-y plane.")
     azimuth, elevation = np.deg2rad(np.broadcast_arrays(*angles))
     level = np.cos(elevation)
     direction = np.array([np.sin(azimuth) * level, np.cos(azimuth) * level, np.sin(elevation)])
     cycles = np.tensordot(where, direction[: where.shape[1]], 1)
-    return np.exp(2j * np.pi * cycles / check_number(wavelength, "wavelength", 1e-300))
+    return np.exp(2j * np.pi * cycles / wavelengths.reshape(wavelengths.shape + (1,) * cycles.ndim))
 
 
 def doppler_steering(n_pulses: int, doppler: ArrayLike) -> Array:
@@ -139,7 +144,7 @@ def space_time_steering(
     angle_deg: ArrayLike,
     doppler: ArrayLike,
     *,
-    spacing: float = 0.5,
+    spacing: ArrayLike = 0.5,
 ) -> Array:
     """Return the steering vectors of a line array and a pulse train together.
 
@@ -149,8 +154,8 @@ def space_time_steering(
         The sizes of the array and of the train.
     angle_deg, doppler : float or array-like of shape (n_targets,)
         Degrees from broadside and cycles per pulse, broadcast against each other.
-    spacing : float, default=0.5
-        The distance between elements, in wavelengths.
+    spacing : float or array-like of shape (n_bins,), default=0.5
+        The distance between elements, in wavelengths. An array adds a leading axis of bins.
 
     Returns
     -------
@@ -161,9 +166,11 @@ def space_time_steering(
         check_reals(angle_deg, "the angle"), check_reals(doppler, "doppler")
     )
     count = check_count(n_elements, "n_elements", 1) * check_count(n_pulses, "n_pulses", 1)
-    _check_room(count, angles.size)
-    space = ula_steering(n_elements, angles, spacing=spacing)
-    return (doppler_steering(n_pulses, dopplers)[:, None] * space).reshape(-1, *angles.shape)
+    spacings = _check_bins(spacing, "spacing", 0)
+    _check_room(count, angles.size * spacings.size)
+    space = np.expand_dims(ula_steering(n_elements, angles, spacing=spacings), spacings.ndim)
+    vectors = doppler_steering(n_pulses, dopplers)[:, None] * space
+    return vectors.reshape(*spacings.shape, count, *angles.shape)
 
 
 def covering_subspace(
@@ -205,7 +212,7 @@ def angle_sector(
     low_deg: float,
     high_deg: float,
     *,
-    spacing: float = 0.5,
+    spacing: ArrayLike = 0.5,
     rank: int | None = None,
     coverage: float = 0.99,
 ) -> Array:
@@ -217,15 +224,15 @@ def angle_sector(
         The number of elements.
     low_deg, high_deg : float
         The edges of the sector, in degrees from broadside.
-    spacing : float, default=0.5
-        The distance between elements, in wavelengths.
+    spacing : float or array-like of shape (n_bins,), default=0.5
+        The distance between elements, in wavelengths. An array adds a leading axis of bins.
     rank, coverage : int and float, optional
         As in :func:`covering_subspace`.
 
     Returns
     -------
     ndarray of shape (n_elements, rank)
-        An orthonormal basis.
+        An orthonormal basis. All bins get the rank of the one that needs most.
 
     Examples
     --------
@@ -234,14 +241,22 @@ def angle_sector(
     """
     count, low, high = _check_sector(n_elements, low_deg, high_deg)
     _warn_if_aliased(np.array([low, high]), 90, "An angle", _BROADSIDE)
-    spacing, high = check_number(spacing, "spacing", 0), min(high, low + 360)
-    if spacing * np.deg2rad(high - low) <= 2:
-        cycles = spacing * np.sin(np.deg2rad(np.linspace(low, high, 8 * count + 1)))
-    else:  # even steps in angle would skip whole beams
-        sines = np.sin(np.deg2rad(np.linspace(low, high, 3601)))
-        cycles = _band(count, spacing * sines.min(), spacing * sines.max())
-    vectors = _ramps(count, cycles)
-    return covering_subspace(vectors, rank=rank, coverage=coverage)
+    spacings, high = _check_bins(spacing, "spacing", 0), min(high, low + 360)
+    _check_room(count, count * spacings.size)
+
+    def cover(spacing: float, rank: int | None) -> Array:
+        if spacing * np.deg2rad(high - low) <= 2:
+            cycles = spacing * np.sin(np.deg2rad(np.linspace(low, high, 8 * count + 1)))
+        else:  # even steps in angle would skip whole beams
+            sines = np.sin(np.deg2rad(np.linspace(low, high, 3601)))
+            cycles = _band(count, spacing * sines.min(), spacing * sines.max())
+        return covering_subspace(_ramps(count, cycles), rank=rank, coverage=coverage)
+
+    if not spacings.ndim:
+        return cover(float(spacings), rank)
+    if rank is None:
+        rank = max(cover(each, None).shape[1] for each in spacings)
+    return np.array([cover(each, rank) for each in spacings])
 
 
 def doppler_sector(
@@ -277,6 +292,21 @@ def _ramps(count: int, cycles: Array) -> Array:
 def _band(count: int, low: float, high: float) -> Array:
     """Sample a band densely. One whole cycle already holds every vector."""
     return np.linspace(low, min(high, low + 1), 8 * count + 1)
+
+
+def _check_bins(value: ArrayLike, name: str, low: float, infinite: bool = False) -> Array:
+    """Return one number, or one for each bin, where it may be ``infinite``."""
+    values = check_reals(value, name)
+    if not values.ndim:
+        return np.asarray(check_number(value, name, low))
+    if values.ndim > 1 or not values.size:
+        raise ValueError(f"{name} must be a number, or one for each bin; got shape {values.shape}.")
+    if len(wrong := values[(values < low) | (np.isinf(values) & (not infinite))]):
+        raise ValueError(
+            f"{name} cannot be {wrong[0]:g}. At zero frequency the wavelength is inf and the "
+            "spacing 0. For baseband bins, add the carrier to their frequencies."
+        )
+    return values
 
 
 def _check_sector(n_channels: int, low: float, high: float) -> tuple[int, float, float]:

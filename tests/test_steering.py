@@ -70,3 +70,29 @@ def test_a_sector_holds_all_its_vectors(edges, spacing, rng):
 def test_huge_sizes_are_refused(function, arguments):
     with pytest.raises(ValueError, match="check their order and size"):
         function(*arguments)
+
+
+@pytest.mark.parametrize("angle", [20.0, [20.0, -35.0, 50.0]])
+def test_wavelengths_lead_the_result(angle):
+    spacings, sines = np.array([0, 0.2, 0.5]), np.sin(np.deg2rad(angle))
+    expected = np.exp(2j * np.pi * np.multiply.outer(np.outer(spacings, np.arange(3)), sines))
+    assert_allclose(steering.ula_steering(3, angle, spacing=spacings), expected)
+    assert_allclose(steering.array_steering([0, 1, 2], angle, wavelength=[np.inf, 5, 2]), expected)
+    both = steering.space_time_steering(3, 2, angle, 0.25, spacing=spacings)
+    assert_allclose(both, np.concatenate([expected, 1j * expected], axis=1))
+
+
+def test_a_sector_in_every_bin():
+    spacings = [0, 0.1, 0.5]
+    bases = steering.angle_sector(8, -5, 5, spacing=spacings)
+    assert bases.shape == (3, 8, 3)
+    vectors = steering.ula_steering(8, np.linspace(-5, 5, 11), spacing=spacings)
+    assert (np.sum(np.abs(bases.conj().swapaxes(1, 2) @ vectors) ** 2, axis=1) > 0.99 * 8).all()
+
+
+@pytest.mark.parametrize("wrong", [[1, -1], [[1, 2]], [], [1, np.nan]])
+def test_wrong_wavelengths(wrong):
+    with pytest.raises(ValueError, match="wavelength"):
+        steering.array_steering([0, 1], 10, wavelength=wrong)
+    with pytest.raises(ValueError, match="spacing"):
+        steering.ula_steering(2, 10, spacing=wrong)
