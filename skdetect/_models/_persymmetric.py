@@ -51,7 +51,7 @@ class Persymmetric(CovarianceModel):
         return sizes.law(sizes.dof - (sizes.n_free - 1) / 2)
 
     def gains(self, gains: Array) -> Array:
-        return np.minimum(gains, gains[::-1])
+        return np.minimum(gains, gains[..., ::-1])
 
     def factor(self, secondary: Secondary) -> tuple[Array, Array]:
         return super().factor(secondary._replace(Z=_forward_backward(secondary.Z)))

@@ -80,15 +80,18 @@ class Problem:
             return 10 * np.log10(np.maximum(self.model.sinr(np.abs(m1), m2, self.sizes), 0))
 
     def whitening(self, gains: Array) -> Whitening:
-        """Return how to whiten, with channel ``gains`` where the model is blind to them."""
-        column = self.model.gains(gains)[:, None]
+        """Return how to whiten, with channel ``gains`` where the model is blind to them.
+
+        H, J and the gains may share leading axes, for a plain signal with no bank.
+        """
+        column = self.model.gains(gains)[..., None]
         _, signal, rest = split_space(None if self.H is None else self.H * column, self.J * column)
-        rotation, centred = np.hstack([rest, signal]).conj() * column, self.sizes.assume_centered
-        signals = self.bank
+        rotation = np.concatenate([rest, signal], axis=-1).conj() * column
+        signals, centred = self.bank, self.sizes.assume_centered
         if signals is None and self.H is not None and (self.replaces or self.signed):
             signals = self.H[None]
         if signals is not None:  # of the data's size, so that whitening cannot overflow
             scaled = signals if self.replaces else unit_columns(signals * column) / column
             signals = np.ascontiguousarray(scaled.swapaxes(1, 2))
-        basis = rotation, column[:, 0], signal.shape[1]
+        basis = rotation, column[..., 0], signal.shape[-1]
         return Whitening(*basis, self.model, centred, signals, self.replaces, self.signed)

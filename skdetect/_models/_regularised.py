@@ -30,12 +30,12 @@ class Regularised(CovarianceModel):
         return 1
 
     def gains(self, gains: Array) -> Array:
-        return np.ones(len(gains))
+        return np.ones(gains.shape)
 
     def factor(self, secondary: Secondary) -> tuple[Array, Array]:
         """Without interference the estimator sees the channels, whose structure it may use."""
         Z, rotation = secondary.Z, secondary.rotation
-        N, n = rotation.shape
+        N, n = rotation.shape[-2:]
         seen = Z if n == N else Z @ rotation
         if hasattr(self.estimator, "_estimate"):
             covariance = self.estimator._estimate(seen)

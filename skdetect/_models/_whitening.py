@@ -29,7 +29,7 @@ class Whitening:
         """Factor the secondary data ``(..., K, N)``."""
         K = Z.shape[-2]
         mean = None if self.assume_centered else Z.mean(axis=-2, keepdims=True)
-        size = np.sqrt(np.mean(np.abs(Z * self.gains) ** 2, axis=-1, keepdims=True))
+        size = np.sqrt(np.mean(np.abs(Z * self.gains[..., None, :]) ** 2, axis=-1, keepdims=True))
         centred, dof = (Z, K) if mean is None else (Z - mean, K - 1)
         factor, inverse = self.model.factor(Secondary(centred, self.rotation, size, precision, dof))
         shrink = 1.0 if mean is None else np.sqrt(K / (K + 1))

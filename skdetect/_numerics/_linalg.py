@@ -36,7 +36,7 @@ def orthonormal_rows(rows: Array) -> Array:
 
 def column_gains(Z: Array) -> Array:
     """Return the powers of two that bring each column's largest value near 1."""
-    return np.ldexp(1.0, -np.frexp(np.abs(Z).max(axis=0))[1].clip(-1000, 1000))
+    return np.ldexp(1.0, -np.frexp(np.abs(Z).max(axis=-2))[1].clip(-1000, 1000))
 
 
 def triangular(Z: Array) -> Array:
@@ -56,10 +56,11 @@ def invert(factor: Array, floor: Array) -> Array:
 
 def split_space(H: Array | None, J: Array) -> tuple[Array, Array, Array]:
     """Return orthonormal bases of J, of H beside it (None is all the rest), and of the rest."""
-    known = unit_columns(J if H is None else np.hstack([J, H]))
+    known = unit_columns(J if H is None else np.concatenate([J, H], axis=-1))
     # Householder QR keeps the digits of small rows only if the large rows come first.
-    order = np.argsort(-np.abs(known).max(axis=1, initial=0), kind="stable")
-    Q = np.empty((len(J), len(J)), known.dtype)
-    Q[order] = np.linalg.qr(known[order], mode="complete")[0]
-    t, m = J.shape[1], len(J) if H is None else known.shape[1]
-    return Q[:, :t], Q[:, t:m], Q[:, m:]
+    order = np.argsort(-np.abs(known).max(axis=-1, initial=0), kind="stable")
+    rows = (*np.indices(order.shape, sparse=True)[:-1], order)
+    N, t = J.shape[-2:]
+    Q, m = np.empty((*order.shape, N), known.dtype), N if H is None else known.shape[-1]
+    Q[rows] = np.linalg.qr(known[rows], mode="complete")[0]
+    return Q[..., :t], Q[..., t:m], Q[..., m:]
