@@ -2,6 +2,7 @@
 
 from . import covariance, datasets, exceptions, metrics, plotting, steering, theory
 from ._files import as_complex
+from .binwise import BinwiseDetector
 from .comparison import DetectorComparison
 from .datasets import Scenario
 from .detectors import (
@@ -35,6 +36,7 @@ __all__ = [
     "LMPID",
     "MPID",
     "WABORT",
+    "BinwiseDetector",
     "ComplexToReal",
     "DetectorComparison",
     "EnergyDetector",

@@ -43,11 +43,18 @@ def fitted_estimators(with_others):
         estimators["learned"] = skdetect.LearnedDetector(
             LogisticRegression(), H, J, n_samples=200, random_state=0
         )
-    return {name: each.fit(X, y) for name, each in estimators.items()}, X
+    fitted = {name: each.fit(X, y) for name, each in estimators.items()}
+    for name, combine in (("binwise", None), ("fisher", "fisher")):
+        bins = skdetect.BinwiseDetector(skdetect.GLRT(None, J, pfa=0.01), combine=combine)
+        fitted[name] = bins.set_params(bank=H.T).fit(X[y == 0].reshape(-1, 2, 4))
+    return fitted, X
 
 
 def outputs(estimator, X):
     """Return everything that the estimator computes, as one array."""
+    if isinstance(estimator, skdetect.BinwiseDetector):
+        methods = estimator.decision_function, estimator.predict, estimator.p_value
+        return np.append([method(X.reshape(-1, 2, 4)) for method in methods], estimator.threshold_)
     if hasattr(estimator, "transform"):
         return np.ravel(estimator.transform(X))
     if hasattr(estimator, "pd_vs_sinr"):

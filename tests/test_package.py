@@ -18,7 +18,7 @@ LAYERS = [
     {"_models", "datasets"},
     {"_survey"},
     {"_files", "detectors", "metrics"},
-    {"learning", "sliding"},
+    {"binwise", "learning", "sliding"},
     {"comparison", "diagnostics"},
     {"plotting"},
 ]

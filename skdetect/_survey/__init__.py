@@ -2,7 +2,8 @@
 
 # Findings are tested in this order, so that one can stand in for later ones that it explains.
 from . import _tables, _integers, _values, _zeros, _channels, _real, _mean, _correlation, _power  # noqa: I001
+from ._bins import BinEvidence, suspects
 from ._evidence import Evidence, Stride
-from ._finding import findings, survey
+from ._finding import Finding, findings, survey
 from ._whiteness import least_step
 from ._zeros import find_blanks

@@ -32,7 +32,8 @@ def _correlated_cells(evidence: Evidence) -> Details:
     "Adjacent rows are correlated ({strength:.2f}), so they count for fewer than K when they "
     "train together.",
     "Use {cure}.",
-    at=("fit", "check"),
+    at=("fit", "check", "bins"),
+    explains=("correlated bins",),
 )
 def _correlated_rows(evidence: Evidence) -> Details:
     sizes, stride, tolerated = evidence.problem.sizes, row_stride(evidence), TOLERATED

@@ -1,6 +1,6 @@
 """Users' containers and parameters, opened and checked."""
 
-from ._alignment import Channels, align
+from ._alignment import Channels, align, label_keys
 from ._classes import check_labels, check_real_labels
 from ._containers import DOUBLE, SINGLE, Data, unpack
 from ._fields import (
@@ -35,4 +35,11 @@ from ._parameters import (
     swerling_shape,
 )
 from ._state import FORMAT_VERSION, Estimator, check_channel_order
-from ._subspaces import check_bank, check_covariance, check_subspaces, covariance_gains
+from ._subspaces import (
+    check_bank,
+    check_covariance,
+    check_subspaces,
+    covariance_gains,
+    real_span,
+    screen_subspaces,
+)

@@ -75,6 +75,31 @@ def check_bank(bank: Any, J: Array, channels: Channels, field: str, gains: Array
     return stack
 
 
+def screen_subspaces(
+    H: Array | None, J: Array, field: str, precision: float
+) -> tuple[Array | None, Array, Array]:
+    """Return batches of finite bases in the field, and which pairs are plainly sound.
+
+    `check_subspaces` has the last word on the others, and says what is wrong with them.
+    """
+    (N, t), tolerance = J.shape[-2:], 5 * precision
+    both = np.array(J if H is None else np.concatenate([J, H], axis=-1), complex)
+    sound = _independent(both, [np.ones(N)], tolerance) & (t < N)
+    if field == "real":
+        both, is_real = _turn_real(both, tolerance)
+        sound &= is_real
+    return None if H is None else both[..., t:], both[..., :t], sound
+
+
+def real_span(basis: Array, precision: float) -> Array:
+    """Return a real basis for the real parts of a subspace's vectors, of up to twice its rank."""
+    if _turn_real(basis, 5 * precision)[1]:
+        return basis
+    unit = unit_columns(basis)
+    vectors, sizes, _ = np.linalg.svd(np.hstack([unit.real, unit.imag]), full_matrices=False)
+    return vectors[:, sizes > 5 * precision]
+
+
 def _units(channels: Channels, gains: Array | None) -> list[Array]:
     return [np.ones(channels.count)] + ([] if gains is None else [gains])
 

@@ -44,6 +44,10 @@ class Blueprint:
         problem = detector._pose(H if members is None else members[0], J, K)
         return problem if members is None else problem.with_bank(members)
 
+    def pose_checked(self, H: Array | None, J: Array, K: int) -> Problem:
+        """Return the problem for other subspaces than the detector's, which have been checked."""
+        return self.detector._pose(H, J, K)
+
     def null_law(self, problem: Problem) -> NullLaw:
         return self.detector._null_for(problem.sizes, problem.model)
 

@@ -1,0 +1,130 @@
+"""Bins that each train on their own: which to look into, and whether they are independent."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import special, stats
+
+from .._numerics import energy, hermitian
+from .._typing import Array
+from .._validation import Data, field_of
+from ._evidence import Evidence, directions
+from ._finding import CHANCE, Details, Finding
+from ._whiteness import TOLERATED
+
+_MOST_STEP = 16
+_TOLERATED_SPREAD = 1.05  # the variance of a sum over the bins, over that of independent ones
+
+
+def suspects(Z: Array, white: Array, half: float) -> list[int]:
+    """Return the few bins of ``(bins, K, channels)`` in which a fault would show most.
+
+    ``half`` is 1 for complex data and 0.5 for real. Testing every bin would be slow, and would
+    multiply the chance of a finding in sound data by their number.
+    """
+    count, K, n = white.shape
+    power = np.maximum(energy(white).sum(axis=1) / n, 1e-100)
+    mean = half * energy(white.sum(axis=1)) / power
+    lagged = half * K * energy(hermitian(white[:, 1:]) @ white[:, :-1]).sum(axis=1) / power**2
+    peaks = np.abs(Z).max(axis=(1, 2))
+    unit = Z.reshape(count, -1) / np.maximum(peaks, 1e-300)[:, None]
+    faults = (
+        (mean > special.gammainccinv(half * n, CHANCE / count)) * mean,
+        (lagged > special.gammainccinv(half * n * n, CHANCE / count)) * lagged,
+        peaks * (peaks >= 999),  # no-data values
+        (~Z.any(axis=-1)).sum(axis=-1),  # blanked rows
+        (half == 1) & (np.abs(np.sum(unit * unit, axis=1)) > 0.99 * energy(unit)),  # one phase
+    )
+    return sorted({int(each.argmax()) for each in faults if each.any()})
+
+
+class BinEvidence(Evidence):
+    """Whitened secondary data ``(K, bins, n)`` and its statistics; an unused bin is all zero."""
+
+    def __init__(self, white: Array, statistic: Array, assume_centered: bool) -> None:
+        super().__init__(Data(white), field_of(white))
+        self.statistic, self.dof = statistic, len(white) - (not assume_centered)
+
+    @cached_property
+    def units(self) -> Array:
+        """The snapshots' directions, bins first: power that the bins share is another fault."""
+        white = self.values.swapaxes(0, 1)
+        units = directions(white.reshape(-1, white.shape[-1])).reshape(white.shape)
+        return units if self.dof == len(self.values) else units - units.mean(axis=1, keepdims=True)
+
+    @cached_property
+    def moments(self) -> tuple[Array, Array, Array, Array]:
+        """Each bin's energy, its Gram matrix's spread and free dimensions, and if it is real."""
+        total = energy(self.units).sum(axis=1)
+        gram = energy(hermitian(self.units) @ self.units).sum(axis=1)
+        spread = np.maximum(gram - total**2 / self.dof, 1e-9 * gram)
+        rank = total**2 / np.maximum(gram, 1e-300)
+        free = np.maximum(np.minimum(rank, self.dof - rank), total > 0)
+        return total, spread, free, energy(self.units.imag).sum(axis=1) == 0
+
+    def coherence(self, first: Array, second: Array, mirrored: bool = False) -> float:
+        """Return the correlation of pairs of bins, or 0 if it is small or within chance.
+
+        Pillai's trace is summed over the pairs, and held to a shifted gamma law.
+        """
+        (total, spread, free, real), units = self.moments, self.units
+        spreads = spread[first] * spread[second]
+        if self.dof < 2 or not spreads.any():
+            return 0.0
+        left = units[first].swapaxes(1, 2) if mirrored else hermitian(units[first])
+        trace, mean = energy(left @ units[second]).sum(), total[first] @ total[second] / self.dof
+        half = np.where(real[first] & real[second], 0.5, 1)
+        variance = np.sum(spreads / half) / (self.dof * (self.dof - 1))
+        shape = np.sum(half * free[first] * free[second])
+        square = (trace - mean) / np.sqrt(spreads).sum()
+        chance = special.gammaincc(shape, shape + max(trace - mean, 0) * np.sqrt(shape / variance))
+        return float(np.sqrt(min(square, 1))) if square > TOLERATED and chance < CHANCE else 0.0
+
+
+def _neighbours(evidence: BinEvidence) -> Details:
+    used = np.flatnonzero(evidence.moments[0])
+    if not (strength := evidence.coherence(used[:-1], used[1:])):
+        return None
+    steps = range(2, _MOST_STEP + 1)
+    step = next((k for k in steps if not evidence.coherence(used[:-k], used[k:])), None)
+    cure = f"Keep bins {step} or more apart, as X[:, ::{step}] does" if step else "Use fewer bins"
+    return {"how": f"neighbours have a coherence of {strength:.2f}", "cure": cure}
+
+
+def _mirrors(evidence: BinEvidence) -> Details:
+    count = evidence.values.shape[1]
+    for total in (count, count - 1):  # the second is an odd number of bins after fftshift
+        first = np.arange(total - count + 1, (total + 1) // 2)
+        if evidence.coherence(first, total - first, mirrored=True):
+            how = "one half mirrors the other, as in the FFT of a real signal"
+            return {"how": how, "cure": "Keep the positive frequencies, as np.fft.rfft does"}
+    return None
+
+
+def _together(evidence: BinEvidence) -> Details:
+    """Friedman's test, which holds whatever law the statistic has on its own training data."""
+    K = len(evidence.statistic)
+    ranks = stats.rankdata(evidence.statistic, axis=0) - (K + 1) / 2
+    if not ranks.any():
+        return None
+    spread = energy(ranks.sum(axis=1)) / energy(ranks.ravel())
+    if spread < _TOLERATED_SPREAD or special.chdtrc(K - 1, (K - 1) * spread) > CHANCE:
+        return None
+    return {
+        "how": f"their statistics rise and fall together, and a sum of them varies {spread:.1f} "
+        "times as much as it should",
+        "cure": "If the noise's power varies from sample to sample, use ACE(covariance='tyler'). "
+        "Check for targets in the secondary data",
+    }
+
+
+@Finding(
+    "correlated bins",
+    "The bins are correlated: {how}. Fisher's method takes them for independent, so false alarms "
+    "may far exceed pfa.",
+    "{cure}, or use combine=None.",
+    at=("fisher",),
+)
+def _correlated_bins(evidence: Evidence) -> Details:
+    assert isinstance(evidence, BinEvidence)
+    return _neighbours(evidence) or _mirrors(evidence) or _together(evidence)

@@ -1,0 +1,161 @@
+"""Data and subspaces with an axis of bins, brought to one layout; and results, labelled again."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._optional import require
+from .._typing import Array
+from .._validation import (
+    CUBE_SLIP,
+    DOUBLE,
+    Channels,
+    Data,
+    align,
+    check_finite,
+    check_memory,
+    check_width,
+    label_keys,
+    read,
+)
+
+FEWER = "Split the bins between several detectors, or use a smaller bank."
+
+
+class Subspaces(NamedTuple):
+    """The subspaces of each bin, not yet checked against each other."""
+
+    H: Array | None  # (bins, members, N, r); with no bank there is one member
+    J: Array  # (bins, N, t)
+    precision: float
+
+
+def read_bins(X: Any) -> Data:
+    """Open ``(n_samples, n_bins, n_channels)``; masked values become NaN."""
+    data = read(X, masked=True)
+    if data.values.ndim != 3 or not data.values.size:
+        raise ValueError(
+            f"X must have shape (n_samples, n_bins, n_channels), none of them 0; got "
+            f"{data.values.shape}. Reshape your data: X[None] if it is one sample, X[:, None] if "
+            "it is one bin, or X[..., None] if it is one channel."
+        )
+    check_width(data.values.shape[-1], CUBE_SLIP)
+    return replace(data, values=data.filled(), mask=None)
+
+
+def describe_bins(data: Data) -> dict[str, Any]:
+    """Return the names of the axes and the labels of the bins, as plain state."""
+    labels = list(map(str, data.labels[1])) if 1 in data.labels else None
+    return {"count": data.values.shape[1], "dims": list(map(str, data.dims)), "labels": labels}
+
+
+def check_bins(data: Data, fitted: dict[str, Any]) -> None:
+    """Raise unless the data has the bins that `describe_bins` found in the fit."""
+    own = describe_bins(data)
+    if any(dim in fitted["dims"] and dim != fitted["dims"][k] for k, dim in enumerate(own["dims"])):
+        raise ValueError(
+            f"X has the axes {own['dims']}, but the fit had {fitted['dims']}. Transpose it."
+        )
+    if own["count"] != fitted["count"]:
+        raise ValueError(
+            f"X has {own['count']} bins, but the fit had {fitted['count']}. Pass the same bins, "
+            "with any that were left out."
+        )
+    if own["labels"] and fitted["labels"] and own["labels"] != fitted["labels"]:
+        for k in np.flatnonzero(label_keys(own["labels"]) != label_keys(fitted["labels"])):
+            raise ValueError(
+                f"Bin {k} of X is {own['labels'][k]!r}, but in the fit it was "
+                f"{fitted['labels'][k]!r}. Select the same bins in the same order, or pass a plain "
+                "array if they are right."
+            )
+
+
+def labelled(values: Array, data: Data, bins: bool, bank: bool) -> Any:
+    """Return results ``(samples[, bins], members)`` as an xarray if the data was one."""
+    values = values if bank else values[..., 0]
+    if not data.dims:
+        return values
+    dims = data.dims[: 1 + bins]
+    coords = {name: each for name, each in data.coords.items() if set(each.dims) <= set(dims)}
+    member = "bank" if "bank" not in (*dims, *coords) else "bank_member"
+    return require("xarray", "dask").DataArray(values, coords, dims + (member,) * bank)
+
+
+def read_subspaces(X: Data, H: Any, J: Any, bank: Any) -> Subspaces:
+    """Open subspaces that are shared or have a leading axis of bins; a ``bank`` replaces H."""
+    (_, B, N), channels = X.values.shape, Channels.of(X)
+    signal, interference, precision = None, np.zeros((B, N, 0)), DOUBLE
+    if J is not None:
+        interference, precision = _stack(J, "interference_subspace", X, channels)
+    if bank is not None or H is not None:
+        given, name = (H, "signal_subspace") if bank is None else (bank, "bank")
+        signal, own = _stack(given, name, X, channels)
+        signal, precision = signal[:, None] if bank is None else signal, max(precision, own)
+        if not signal.size:
+            raise ValueError(f"{name} is empty. Pass None for the whole space.")
+    columns = 0 if signal is None else signal[0].size // N * (1 + interference.shape[-1])
+    check_memory(128 * B * N * (N + columns), f"{B} bins of {N} channels", f"{CUBE_SLIP} {FEWER}")
+    return Subspaces(signal, interference, precision)
+
+
+def _stack(given: Any, name: str, X: Data, channels: Channels) -> tuple[Array, float]:
+    """Return bases as ``(bins[, members], N, rank)``, and their precision."""
+    data, (_, B, N), members = read(given, name), X.values.shape, int(name == "bank")
+    shape, precision = data.values.shape, data.precision
+    if X.dims and X.dims[1] in data.dims:
+        data, own = _moved(data, X.dims[1], 0), True
+    else:
+        own = _has_bins(shape, name, B, N)
+    axis = own + members
+    if axis < len(shape):
+        if X.dims and X.dims[2] in data.dims:
+            data = _moved(data, X.dims[2], axis)
+        if own:
+            values = align(data, 0, X.labels.get(1), name, "the bins of X")
+            data = replace(data, values=values, labels={k: v for k, v in data.labels.items() if k})
+        data = replace(data, values=channels.arrange(data, name, axis))
+    stack = data.values if own else data.values[None]
+    stack = stack[..., None] if stack.ndim == 2 + members else stack
+    if stack.ndim != 3 + members or stack.shape[-2] != N or len(stack) not in (1, B):
+        inner = f"{'n_members, ' * members}{N}"
+        raise ValueError(
+            f"{name} must have shape ({inner}[, rank]) if the bins share it, or ({B}, {inner}"
+            f"[, rank]); got {shape}."
+            + " Steering functions put the angles last: use .swapaxes(-1, -2)."
+            * members
+        )
+    check_finite(data.values, name)
+    return np.broadcast_to(np.asarray(stack, complex), (B, *stack.shape[1:])), precision
+
+
+def _has_bins(shape: tuple[int, ...], name: str, B: int, N: int) -> bool:
+    """Tell from its shape whether an array leads with bins, or raise if it could be either."""
+    shared = 2 + (name == "bank")  # the most axes without bins
+    if len(shape) != shared:
+        return len(shape) > shared
+    if name != "bank" and shape == (N, B) and B > 1:
+        raise ValueError(
+            f"{name} has shape {shape}, which could be one subspace of rank {B} or a vector for "
+            f"each bin. Say which with a third axis: (1, {N}, rank) is shared, as {name}[None] "
+            f"is, and ({B}, {N}, 1) has a vector for each bin."
+        )
+    if name == "bank" and N > 1 and (shape[:2] == (B, N) or shape == (1, N, N)):
+        raise ValueError(
+            f"bank has shape {shape}, whose first axis could be bins or members. Say which with a "
+            f"fourth axis: (1, n_members, {N}, rank) is shared, and ({B}, n_members, {N}, rank) is "
+            "not. From a steering function, pass vectors.swapaxes(1, 2)[..., None]."
+        )
+    return shape[-1] == N and shape[0] in (1, B)
+
+
+def _moved(data: Data, dim: Any, axis: int) -> Data:
+    """Return the data with a named axis in another place."""
+    order = [k for k, each in enumerate(data.dims) if each != dim]
+    order.insert(axis, data.dims.index(dim))
+    return replace(
+        data,
+        values=data.values.transpose(order),
+        dims=tuple(data.dims[k] for k in order),
+        labels={new: data.labels[old] for new, old in enumerate(order) if old in data.labels},
+    )

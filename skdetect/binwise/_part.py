@@ -1,0 +1,100 @@
+"""A batch of bins, trained: its whiteners, its threshold, and the scoring of new data."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._geometry import bank_invariants
+from .._models import Problem, Trained
+from .._numerics import column_gains, energy, unit_columns
+from .._typing import Array
+from .._validation import field_of
+from ..detectors import Blueprint
+from ..theory import OperatingPoint
+from ._batches import Batch, bins_first
+
+_BLOCK_VALUES = 2**16
+
+
+@dataclass(frozen=True)
+class Part:
+    """Bins and members that share a law. The arrays after ``members`` have the bins first."""
+
+    point: OperatingPoint
+    signal_rank: int
+    signed: bool
+    bins: Array
+    members: Array
+    mean: Array | None
+    whitener: Array
+    signals: Array | None  # whitened, (bins, members, r, n); None if they are the last channels
+
+    @classmethod
+    def train(
+        cls, Z: Array, batch: Batch, problem: Problem, point: OperatingPoint, precision: float
+    ) -> tuple["Part", Trained]:
+        """Factor the secondary data ``(bins, K, N)`` of all the batch's bins at once."""
+        H, signals = batch.H, None
+        plain = replace(problem, replaces=False, signed=False)  # the batch's H is less the mean
+        plain = replace(plain, H=None if H is None else H[:, 0], J=batch.J)
+        whitening = plain.whitening(column_gains(Z))
+        trained = whitening.train(Z, precision)
+        if H is not None and (H.shape[1] > 1 or problem.signed):
+            column = whitening.gains[:, None, :, None]  # so that whitening cannot overflow
+            rows = (unit_columns(H * column) / column).swapaxes(2, 3)
+            signals = rows @ trained.whitener[:, None]
+        arrays = batch.bins, batch.members, trained.mean, trained.whitener, signals
+        return cls(point, whitening.signal_rank, problem.signed, *arrays), trained
+
+    def select(self, kept: Array) -> "Part":
+        """Return the part for some of its bins."""
+        arrays = {name: getattr(self, name) for name in ("bins", "mean", "whitener", "signals")}
+        return replace(self, **{name: a[kept] for name, a in arrays.items() if a is not None})
+
+    def store(self) -> dict[str, Any]:
+        point = {name: value for name, value in vars(self.point).items() if name != "null"}
+        return vars(self) | {"point": point, "null": Blueprint.store(self.point.null)}
+
+    @classmethod
+    def restore(cls, state: dict[str, Any], blueprint: Blueprint) -> "Part":
+        state = dict(state)
+        point = OperatingPoint(blueprint.restore(state.pop("null")), **state.pop("point"))
+        return cls(point, **state)
+
+    def whiten(self, X: Array) -> Array:
+        """Whiten the part's bins of ``(samples, all bins, N)``, into ``(bins, samples, n)``."""
+        own = bins_first(X, self.bins, field_of(self.whitener))
+        return (own if self.mean is None else own - self.mean) @ self.whitener
+
+    def statistic(self, X: Array) -> Array:
+        """Return ``(samples, bins, members)`` for data ``(samples, all bins, N)``."""
+        rule = self.point.null.rule()
+        found = np.empty((len(X), len(self.bins), len(self.members)))
+        size = max(8, _BLOCK_VALUES // (found[0].size * X.shape[-1]))
+        for start in range(0, len(X), size):
+            with np.errstate(over="ignore", invalid="ignore"):
+                m1, m2 = self._invariants(self.whiten(X[start : start + size]))
+            if not (sound := np.abs(m1) + m2 < 1e300).all():
+                raise ValueError(
+                    f"Bin {self.bins[np.argwhere(~sound)[0, 0]]} of X is over 1e150 times larger "
+                    "than its secondary data, and its energy overflows. Give both in the same unit."
+                )
+            flat = rule.statistic(m1.ravel(), m2.ravel())
+            found[start : start + size] = np.reshape(flat, m1.shape).swapaxes(0, 1)
+        return found
+
+    def _invariants(self, white: Array) -> tuple[Array, Array]:
+        if self.signals is not None:
+            return bank_invariants(white, self.signals[:, None], self.signed)
+        d = white.shape[-1] - self.signal_rank
+        return energy(white[..., None, d:]), energy(white[..., None, :d])
+
+    def surprise(self, statistic: Array) -> Array:
+        """Return ``-log p``, which stays finite where p underflows: the law is extrapolated."""
+        null = self.point.null
+        p = null.p_value(statistic)
+        surprise = -np.log(np.maximum(p, 1e-300))
+        if (far := p < 1e-300).any():
+            surprise[far] = np.maximum(np.exp(null.level(statistic[far])), surprise[far])
+        return surprise
