@@ -26,7 +26,7 @@ autodoc_typehints = "none"
 numpydoc_show_class_members = False
 
 # Without a folder of measured files, the examples that need them are shown but not run.
-MEASURED = "radar|hyperspectral|calibration"
+MEASURED = "radar|hyperspectral|calibration|infrasound"
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "gallery",

@@ -7,11 +7,13 @@ ORDER = [
     "radar_movers",
     "radar_scan",
     "hyperspectral_scan",
+    "infrasound",
     "ml_pipelines",
     "grid_search",
     "pandas_analysis",
     "selectivity",
     "few_snapshots",
+    "space_time",
     "calibration",
 ]
 

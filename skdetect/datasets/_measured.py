@@ -43,6 +43,23 @@ _SANDIEGO = _Source(
     "32138a3815ea5e13b247ca6e15e1c8a94eb27a2e/data/",
     "3050bff02905e29cb2e87cb6241348e654c40d4e5fe06dc7deef555ea0253b3d",
 )
+_INFRASOUND = [
+    _Source(
+        "infrasound",
+        f"YJ.BRP{element}..EDF.SAC",
+        "https://raw.githubusercontent.com/LANL-Seismoacoustics/infrapy/"
+        "9fc48482d44ccc073479cc2086d40ff7d7512f74/examples/data/",
+        sha256,
+    )
+    for element, sha256 in (
+        (1, "beee3831b8bad63d66ed2bae1fcd761c18f53627805a30e79521eaf9c12625de"),
+        (2, "29abde1679613c23d0778cee6f1898095b150f55eaf308015a0e7ed118ae835c"),
+        (3, "c40a2050245869c5dcc307cfa9ffd4abd1fc84823bd94c6f22107ad2af8385ce"),
+        (4, "670c46e3f774667b516a56e1316b7fd885541403ee2948230fd2d240ee250b97"),
+    )
+]
+_SAC_HEADER, _SAC_LATITUDE, _SAC_LONGITUDE = 158, 31, 32  # in words
+_EARTH_RADIUS = 6371e3
 
 
 def fetch_openradar(
@@ -135,6 +152,37 @@ def fetch_sandiego(
     stored = loadmat(_locate(_SANDIEGO, data_home, download_if_missing))
     cube, truth = np.ascontiguousarray(stored["Sandiego"]), stored["Sandiego_gt"].astype(bool)
     return Bunch(cube=cube, signature=cube[truth].mean(axis=0), truth=truth)
+
+
+def fetch_infrasound(
+    *, data_home: str | os.PathLike[str] | None = None, download_if_missing: bool = True
+) -> Bunch:
+    """Load 20 minutes from a four-element infrasound array, with three arrivals.
+
+    The record is from Los Alamos National Laboratory's InfraPy, under the MIT licence.
+
+    Parameters
+    ----------
+    data_home : path, optional
+        The folder that holds ``infrasound/YJ.BRP1..EDF.SAC`` and its three fellows. By default the
+        one that the ``SKDETECT_DATA`` environment variable names.
+    download_if_missing : bool, default=True
+        If the files are neither there nor in the user's cache, download them (2 MB) with pooch.
+
+    Returns
+    -------
+    Bunch
+        ``waveforms`` is (120000, 4), as stored, and ``sample_rate`` is 100 Hz. ``positions`` is
+        (4, 2), in metres east and north of the array's centre, so that the azimuth of
+        :func:`~skdetect.steering.array_steering` is the bearing from north. There is no
+        independent truth.
+    """
+    paths = [_locate(source, data_home, download_if_missing) for source in _INFRASOUND]
+    words = np.column_stack([np.fromfile(path, "<f4") for path in paths]).astype(float)
+    north, east = np.deg2rad(words[[_SAC_LATITUDE, _SAC_LONGITUDE]])
+    positions = _EARTH_RADIUS * np.column_stack([east * np.cos(north.mean()), north])
+    centred = positions - positions.mean(axis=0)
+    return Bunch(waveforms=words[_SAC_HEADER:], sample_rate=100.0, positions=centred)
 
 
 def _locate(source: _Source, data_home: str | os.PathLike[str] | None, download: bool) -> Path:

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from skdetect import ACE, GLRT, TwoStepGLRT, as_complex, check_calibration, scan
-from skdetect.datasets import _measured, fetch_muufl, fetch_openradar
+from skdetect import ACE, GLRT, BinwiseDetector, TwoStepGLRT, as_complex, check_calibration, scan
+from skdetect.datasets import _measured, fetch_infrasound, fetch_muufl, fetch_openradar
 from skdetect.exceptions import CalibrationWarning
-from skdetect.steering import ula_steering
+from skdetect.steering import array_steering, ula_steering
 
 from ..support import noise, projector_invariants
 
@@ -147,3 +147,22 @@ def test_downloads_are_checked_and_cached(tmp_path, monkeypatch):
     assert asked == [source.url + source.name]
     with pytest.raises(ValueError, match="SHA256"):
         fetch_muufl(data_home=tmp_path)
+
+
+def test_the_three_infrasound_arrivals(data_home):
+    record = fetch_infrasound(data_home=data_home, download_if_missing=False)
+    assert record.waveforms.shape == (120_000, 4)
+    frames = record.waveforms[: 468 * 256].reshape(-1, 256, 4)
+    X = np.fft.rfft(frames * np.hanning(256)[:, None], axis=1)[:, 3:13:2]
+    times, bearings = 2.56 * (np.arange(468) + 0.5), np.arange(-180, 180, 2)
+    wavelengths = 340 / np.fft.rfftfreq(256, 1 / record.sample_rate)[3:13:2]
+    bank = array_steering(record.positions, bearings, wavelength=wavelengths).swapaxes(1, 2)
+    joined = BinwiseDetector(ACE(pfa=0.01), bank=bank, combine="fisher").fit(X[times < 200])
+    for start, end, bearing in ((420, 435, -42), (610, 800, -110), (810, 870, -38)):
+        p = joined.p_value(X[(start < times) & (times < end)]).min(axis=0)
+        assert abs(bearings[p.argmin()] - bearing) <= 2
+        assert p.min() < 1e-6
+    quiet = X[(times > 200) & (times < 400)]
+    assert joined.predict(quiet).mean() == pytest.approx(0.007, abs=0.001)
+    joined.set_params(detector=GLRT(pfa=0.01)).fit(X[times < 200])
+    assert joined.predict(quiet).mean() == pytest.approx(0.066, abs=0.001)
