@@ -62,7 +62,7 @@ def simulate(draw, rounds=10):
     """Return each method's statistics without and with a target, over many training sets."""
     found = {name: ([], []) for name in methods}
     for _ in range(rounds):
-        secondary, quiet = draw(K), draw(400)
+        secondary, quiet = draw(K), draw(200)
         echoes = quiet[:20, None] + 10 ** (SNR_DB / 20) * targets
         for name, (reduce, detector) in methods.items():
             detector.fit(reduce(secondary))

@@ -82,7 +82,7 @@ class Problem:
     def whitening(self, gains: Array) -> Whitening:
         """Return how to whiten, with channel ``gains`` where the model is blind to them.
 
-        H, J and the gains may share leading axes, for a plain signal with no bank.
+        H, J and the gains may share leading axes, for a plain signal that is trained by QR.
         """
         column = self.model.gains(gains)[..., None]
         _, signal, rest = split_space(None if self.H is None else self.H * column, self.J * column)
@@ -94,4 +94,6 @@ class Problem:
             scaled = signals if self.replaces else unit_columns(signals * column) / column
             signals = np.ascontiguousarray(scaled.swapaxes(1, 2))
         basis = rotation, column[..., 0], signal.shape[-1]
-        return Whitening(*basis, self.model, centred, signals, self.replaces, self.signed)
+        known = self.J if self.H is None else np.concatenate([self.J, self.H], axis=-1)
+        known = (unit_columns(known * column) / column).swapaxes(-1, -2)
+        return Whitening(*basis, self.model, centred, known, signals, self.replaces, self.signed)

@@ -17,7 +17,7 @@ _TOLERATED_SPREAD = 1.05  # the variance of a sum over the bins, over that of in
 
 
 def suspects(Z: Array, white: Array, half: float) -> list[int]:
-    """Return the few bins of ``(bins, K, channels)`` in which a fault would show most.
+    """Return a typical bin of ``(bins, K, channels)``, and any in which a fault shows most.
 
     ``half`` is 1 for complex data and 0.5 for real. Testing every bin would be slow, and would
     multiply the chance of a finding in sound data by their number.
@@ -35,7 +35,7 @@ def suspects(Z: Array, white: Array, half: float) -> list[int]:
         (~Z.any(axis=-1)).sum(axis=-1),  # blanked rows
         (half == 1) & (np.abs(np.sum(unit * unit, axis=1)) > 0.99 * energy(unit)),  # one phase
     )
-    return sorted({int(each.argmax()) for each in faults if each.any()})
+    return sorted({count // 2, *(int(each.argmax()) for each in faults if each.any())})
 
 
 class BinEvidence(Evidence):

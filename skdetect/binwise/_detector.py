@@ -20,7 +20,6 @@ from .._validation import (
     check_labels,
     check_memory,
     check_option,
-    check_probability,
     field_of,
 )
 from ..detectors import Blueprint
@@ -150,7 +149,7 @@ class BinwiseDetector(ClassifierMixin, Estimator):
             points[:, part.bins[:, None], part.members] = point
         threshold, pfa = points if members else points[..., 0]
         if fisher:
-            pfa = check_probability(self.detector.pfa, "pfa")
+            pfa = blueprint.request()[0]
             threshold = float(special.chdtri(2 * usable.sum(), pfa))
         state = {
             "threshold_": threshold,

@@ -39,7 +39,7 @@ class Part:
         plain = replace(problem, replaces=False, signed=False)  # the batch's H is less the mean
         plain = replace(plain, H=None if H is None else H[:, 0], J=batch.J)
         whitening = plain.whitening(column_gains(Z))
-        trained = whitening.train(Z, precision)
+        trained = whitening.train(Z, precision, by_qr=True)
         if H is not None and (H.shape[1] > 1 or problem.signed):
             column = whitening.gains[:, None, :, None]  # so that whitening cannot overflow
             rows = (unit_columns(H * column) / column).swapaxes(2, 3)

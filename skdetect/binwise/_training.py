@@ -82,7 +82,7 @@ class Training:
             own = replace(problem, H=None if batch.H is None else batch.H[k, 0], J=batch.J[k])
             single = self._data.precision == SINGLE
             evidence = Evidence(Data(self._data.values[:, index], single=single), field_of(Z))
-            alone = Trained(mean, trained.whitener[k], trained.factor[k])
+            alone = Trained(mean, trained.whitener[k], None)
             try:
                 found = findings("fit", evidence.given(own, trained=alone))
             except ValueError as error:

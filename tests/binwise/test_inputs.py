@@ -159,6 +159,12 @@ def test_a_fault_in_one_bin_of_many_is_found(rng):
             BinwiseDetector(GLRT(ONES)).fit(Z)
 
 
+def test_a_fault_in_every_bin_is_named_once(rng):
+    with pytest.warns(CalibrationWarning, match="skewed as powers") as caught:
+        BinwiseDetector(GLRT(ONES)).fit(np.abs(noise(rng, 200, 8, 4)) ** 2)
+    assert len(caught) == 1
+
+
 def test_overlapping_frames_are_found_by_pooling_the_bins(rng):
     Z = noise(rng, 65, 100, 4)
     with pytest.warns(CalibrationWarning, match=r"^Adjacent rows.*X\[::2\]"):

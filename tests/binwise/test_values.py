@@ -73,6 +73,11 @@ def test_no_subspaces_and_few_snapshots(rng):
     assert_is_the_loop(GLRT(), Z[..., :1], X[..., :1], None, None)
 
 
+def test_many_channels(rng):
+    Z, X = noise(rng, 300, 2, 100), noise(rng, 3, 2, 100)
+    assert_is_the_loop(GLRT(), Z, X, *noise(rng, 2, 2, 100, 1))
+
+
 def test_replacement(rng):
     Z, X, H = (3 + rng.normal(size=shape) for shape in [(14, B, N), (9, B, N), (B, 2, N)])
     detector = GLRT(signal_model="replacement", alternative="greater")
