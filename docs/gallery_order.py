@@ -9,11 +9,13 @@ ORDER = [
     "radar_scan",
     "hyperspectral_scan",
     "power_cfar",
+    "infrasound",
     "ml_pipelines",
     "grid_search",
     "pandas_analysis",
     "selectivity",
     "few_snapshots",
+    "space_time",
     "calibration",
 ]
 

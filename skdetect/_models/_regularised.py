@@ -33,12 +33,12 @@ class Regularised(CovarianceModel):
         return self.estimator._blend() if hasattr(self.estimator, "_blend") else None
 
     def gains(self, gains: Array) -> Array:
-        return np.ones(len(gains))
+        return np.ones(gains.shape)
 
     def factor(self, secondary: Secondary) -> tuple[Array, Array]:
         """Without interference the estimator sees the channels, whose structure it may use."""
         Z, rotation = secondary.Z, secondary.rotation
-        N, n = rotation.shape
+        N, n = rotation.shape[-2:]
         seen = Z if n == N else Z @ rotation
         if hasattr(self.estimator, "_estimate"):
             covariance = self.estimator._estimate(seen)

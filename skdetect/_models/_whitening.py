@@ -37,9 +37,9 @@ class Whitening:
             Z = self.model.samples(Z)
             K, mean = Z.shape[-2], None if self.assume_centered else Z.mean(axis=-2, keepdims=True)
             centred = Z if mean is None else Z - mean
-        size = np.sqrt(energy(Z * self.gains) / Z.shape[-1])[..., None]
+        size = np.sqrt(energy(Z * self.gains[..., None, :]) / Z.shape[-1])[..., None]
         dof, shrink = (K, 1.0) if mean is None else (K - 1, np.sqrt(K / (K + 1)))
-        if self.model.sums and self.rotation.shape[1] >= LARGE and not by_qr:
+        if self.model.sums and self.rotation.shape[-1] >= LARGE and not by_qr:
             floor = precision * np.linalg.norm(size, axis=(-2, -1))
             if (whitener := self._quickly(centred, floor, summed)) is not None:
                 return Trained(mean, whitener if mean is None else whitener * shrink, None)

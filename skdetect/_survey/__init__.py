@@ -6,6 +6,7 @@ from . import _tables, _integers, _values, _zeros, _powers, _channels, _real, _m
 from . import _correlation, _varying
 
 # isort: on
+from ._bins import BinEvidence, suspects
 from ._evidence import Evidence, Stride, spread
 from ._finding import Finding, findings, survey
 from ._whiteness import least_step

@@ -11,6 +11,7 @@ SUITES = [
     "scanning",
     "large",
     "power",
+    "bins",
     "survey",
     "rates",
     "memory",
