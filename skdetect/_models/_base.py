@@ -59,6 +59,17 @@ class CovarianceModel:
         """Return how the model blends the sample covariance with the identity, if it does."""
         return None
 
+    def mirrored(self, basis: Array, rank: int) -> tuple[Array, Array] | None:
+        """Return a basis and signs, if the model adds ``conj(z) * signs`` to the snapshots there.
+
+        Like the orthonormal ``basis``, whose span it has, it ends with ``rank`` signal columns.
+        """
+        return None
+
+    def tyler_tolerance(self) -> float | None:
+        """Return the tolerance of the estimate, if that is Tyler's fixed point."""
+        return None
+
     def gains(self, gains: Array) -> Array:
         """Return the part of some channel gains that the model is blind to."""
         return gains

@@ -50,6 +50,13 @@ class Persymmetric(CovarianceModel):
     def law(self, sizes: Sizes) -> InvariantLaw:
         return sizes.law(sizes.dof - (sizes.n_free - 1) / 2)
 
+    def mirrored(self, basis: Array, rank: int) -> tuple[Array, Array] | None:
+        parts = [_mirrored(part) for part in np.hsplit(basis, [basis.shape[1] - rank])]
+        columns, signs = (np.hstack(each) for each in zip(*parts, strict=True))
+        image = columns[::-1].conj() * signs
+        # Subspaces that are only nearly symmetric have no such basis.
+        return None if np.abs(image - columns).max() > 1e-13 else ((columns + image) / 2, signs)
+
     def gains(self, gains: Array) -> Array:
         return np.minimum(gains, gains[::-1])
 
@@ -64,6 +71,16 @@ class Persymmetric(CovarianceModel):
 
     def nearest(self, covariance: Array) -> Array:
         return (covariance + covariance[::-1, ::-1].conj()) / 2
+
+
+def _mirrored(basis: Array) -> tuple[Array, Array]:
+    """Turn an orthonormal basis so that reversing and conjugating changes only columns' signs."""
+    size, is_complex = basis.shape[1], basis.dtype.kind == "c"
+    if is_complex:  # over the reals, half of the space is even, and the rest is 1j times that
+        basis = np.hstack([basis, 1j * basis])
+    signs, axes = np.linalg.eigh((basis.T @ basis[::-1]).real)
+    even = slice(size if is_complex else 0, None)
+    return basis @ axes[:, even], np.sign(signs[even])
 
 
 def _forward_backward(Z: Array) -> Array:

@@ -29,6 +29,9 @@ class Tyler(CovarianceModel):
     def least_dof(self, sizes: Sizes) -> int:
         return sizes.n_free + 1
 
+    def tyler_tolerance(self) -> float:
+        return TYLER_TOLERANCE
+
     def factor(self, secondary: Secondary) -> tuple[Array, Array]:
         return tyler_factor(secondary.Z @ secondary.rotation, secondary.size, secondary.precision)
 

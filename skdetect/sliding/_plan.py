@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ._cube import Cube
 
 _TOO_SMALL = f"The window is too small: raise training. {CUBE_SLIP}"
+_CACHED_VALUES = 2**14
 
 
 @dataclass(frozen=True)
@@ -52,14 +53,24 @@ class ScanPlan:
     def law(self) -> NullLaw | HeldOutNull:
         return self.held_out or self.null
 
+    @property
+    def needs_one_member(self) -> bool:
+        """True if `best_member` is enough: at one total, rules with a boundary grow with m1."""
+        return self.best and self.null.rule().boundary is not None
+
     def finish(self, m1: Array, m2: Array, K: int) -> Array:
-        """Turn invariants ``(cells, members)`` into results; NaN where there is none."""
+        """Turn invariants ``(cells, members)`` into results; NaN where there is none.
+
+        It may overwrite ``m1``.
+        """
         if not self.best:
-            return self.statistic(m1, m2, K)
+            size = max(1, _CACHED_VALUES // m1.shape[1])
+            for rows in (slice(start, start + size) for start in range(0, len(m1), size)):
+                m1[rows] = self.statistic(m1[rows], m2[rows], K)
+            return m1
         total = np.abs(m1[:, :1]) + m2[:, :1]
-        if self.null.rule().boundary is not None:  # at one total, these rules all grow with m1
-            best = m1.argmax(axis=1)[:, None]
-            m1, m2 = np.take_along_axis(m1, best, 1), np.take_along_axis(m2, best, 1)
+        if self.needs_one_member:
+            m1, m2 = best_member(m1, m2)
         return np.column_stack([self.statistic(m1, m2, K).max(axis=1), total])
 
     def statistic(self, m1: Array, m2: Array, K: int) -> Array:
@@ -78,6 +89,14 @@ class ScanPlan:
             own = null.rule().statistic(m1[sound], m2[sound])
             statistic[sound] = own if null is self.null else self.null.matching(null, own)
         return statistic
+
+
+def best_member(m1: Array, m2: Array) -> tuple[Array, Array]:
+    """Keep each cell's member with the largest m1."""
+    if m1.shape[1] == 1:
+        return m1, m2
+    best = m1.argmax(axis=1)[:, None]
+    return np.take_along_axis(m1, best, 1), np.take_along_axis(m2, best, 1)
 
 
 def pose(problem: Problem, spans: tuple[Span, ...]) -> Problem:

@@ -14,7 +14,7 @@ from .._survey import Evidence
 from .._typing import Array
 from .._validation import dtype_of
 from ._kernel import KernelError, launcher_class
-from ._plan import ScanPlan
+from ._plan import ScanPlan, best_member
 from ._routes import Rotated, by_cholesky
 from ._snapshots import Snapshots
 from ._tiles import LineWindows
@@ -32,8 +32,9 @@ class Scorer:
         self._plan, self._snapshots, self._precision = plan, snapshots, evidence.data.precision
         self._whitening, self._rotated = evidence.whitening, Rotated.of(evidence)
         self._quick, self._kernel = plan.problem.model.sums, None
-        if plan.compiled and self._quick and (launcher := launcher_class()):
-            self._kernel = launcher(self._rotated, snapshots.blank_zeros)
+        rotated = Rotated.for_model(evidence) if plan.compiled else None
+        if rotated is not None and (launcher := launcher_class()):
+            self._kernel = launcher(rotated, snapshots.blank_zeros, plan.needs_one_member)
         X = snapshots.X
         native = X.flags.aligned and X.flags.c_contiguous and X.dtype == dtype_of(evidence.field)
         self.in_place = self._kernel is not None and native
@@ -107,7 +108,8 @@ class Scorer:
         doubtful = np.flatnonzero(wanted & ~(loss < _HARMLESS_LOSS))
         smallness = np.sqrt((1 + m2[doubtful] / np.abs(m1[doubtful])).max(axis=-1))
         for which in batches(doubtful[~(loss[doubtful] * smallness < _MOST_LOSS)]):
-            m1[which], m2[which] = self._by_qr(flat[places(which)])
+            redone = self._by_qr(flat[places(which)])
+            m1[which], m2[which] = redone if m1.shape[1] > 1 else best_member(*redone)
         return self._plan.finish(m1, m2, K)
 
     def _by_qr(self, windows: Array) -> tuple[Array, Array]:

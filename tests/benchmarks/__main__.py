@@ -5,7 +5,7 @@ import platform
 import numpy as np
 from threadpoolctl import threadpool_info, threadpool_limits
 
-SUITES = ["theory", "scoring", "scanning", "survey", "memory", "accuracy"]
+SUITES = ["theory", "scoring", "scanning", "kernels", "survey", "memory", "accuracy"]
 
 parser = argparse.ArgumentParser(prog="python -m tests.benchmarks")
 parser.add_argument("suites", nargs="*", default=SUITES, help=f"any of {', '.join(SUITES)}")

@@ -15,8 +15,9 @@ from . import KernelError, give_up
 
 _njit: Any = partial(numba.njit, nogil=True, error_model="numpy")
 
-# Without reference counting, passing an array to a helper costs nothing.
-helper = _njit(_nrt=False)
+# Without reference counting, passing an array to a helper costs nothing. Python never calls one,
+# and its wrappers would take as long to compile as it does.
+helper = _njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 # Numba watches only the file that defines a kernel, and not those of the helpers that it calls.
 _SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))]
@@ -61,7 +62,7 @@ class _Cache(FunctionCache):
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a kernel at its first call, which raises `KernelError` if that fails."""
-    kernel = _njit()(function)
+    kernel = _njit(no_cfunc_wrapper=True)(function)
     with suppress(RuntimeError):  # no folder to cache in, as in a read-only install
         if _SOURCES:
             kernel._cache = _Cache(function)

@@ -241,3 +241,38 @@ def nan_if_zero(_: Any, a: Any, size: Any) -> Any:
         return [builder.select(builder.fcmp_ordered("==", size[0], _ZERO), nan, x) for x in a]
 
     return a(a, size), _on_planes(operation)
+
+
+@intrinsic
+def subtract(_: Any, a: Any, b: Any) -> Any:
+    """Return ``a - b``."""
+    return a(a, b), _on_planes(lambda builder, a, b: list(map(builder.fsub, a, b)))
+
+
+@intrinsic
+def divide(_: Any, a: Any, b: Any) -> Any:
+    """Return ``a`` over a real pack."""
+    return a(a, b), _on_planes(lambda builder, a, b: [builder.fdiv(x, b[0]) for x in a])
+
+
+@intrinsic
+def if_above(_: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
+    """Return ``yes`` in the lanes where ``a > b``, and ``no`` in the others, NaN among them."""
+
+    def operation(builder: Any, a: list[Any], b: list[Any], *choices: list[Any]) -> list[Any]:
+        above = builder.fcmp_ordered(">", a[0], b[0])
+        return [builder.select(above, *pair) for pair in zip(*choices, strict=True)]
+
+    return yes(a, b, yes, no), _on_planes(operation)
+
+
+@intrinsic
+def any_above(_: Any, a: Any, b: Any) -> Any:
+    """Tell whether ``a > b`` in some lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        above = builder.fcmp_ordered(">", *(_planes(builder, each)[0] for each in args))
+        bits = builder.bitcast(above, ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(a, b), generate

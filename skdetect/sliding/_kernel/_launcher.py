@@ -1,6 +1,7 @@
 """Laying out a tile, and the working memory, for the compiled kernel."""
 
 import threading
+from typing import Any
 
 import numpy as np
 
@@ -8,22 +9,25 @@ from ..._typing import Array
 from .._routes import Rotated
 from .._tiles import LineWindows
 from . import LANES
+from ._beams import beam_tables
 from ._lines import scan_lines
+from ._tyler import STATE, scan_tyler
 
 _GROUP_BYTES = 2**24  # the partial sums of one group of cells
+_REAL = np.dtype(float)
 
 
 class Launcher:
-    """Runs the kernel on the tiles of one scan."""
+    """Runs the kernel on the tiles of one scan; if ``best``, only for each cell's largest m1."""
 
-    def __init__(self, rotated: Rotated, blank_zeros: bool) -> None:
+    def __init__(self, rotated: Rotated, blank_zeros: bool, best: bool = False) -> None:
         rotation, centre, rank, bank = (
             rotated.rotation,
             rotated.centre,
             rotated.rank,
             rotated.signals,
         )
-        self._signed = rotated.signed
+        self._rotated, self._best = rotated, best
         (N, n), self._dtype = rotation.shape, rotation.dtype
         self._lead, self._blank_zeros = int(centre is not None), blank_zeros
         shift = np.zeros(N, self._dtype) if centre is None else -centre
@@ -34,6 +38,11 @@ class Launcher:
         if bank is not None:
             self._signals = np.pad(bank, ((0, -len(bank) % 4), (0, 0), (self._lead, 0)))
             self._signals[..., : self._lead] = rotated.replaces
+        self._beams = (np.zeros((0, 0, 4)),) * 3
+        # The inverse costs about as much as n / 2 members do one by one.
+        many = rank == 1 < n and self._members > max(4, n // 2)
+        if bank is not None and many and not (rotated.signed or rotated.replaces):
+            self._beams = beam_tables(bank[:, 0])
         self._local = threading.local()
 
     def __call__(
@@ -61,31 +70,53 @@ class Launcher:
         )
         flat = data.reshape(-1).view()
         flat.flags.writeable = False  # one compiled version then serves writable and mapped data
+        K, count, tyler = windows.n_secondary, height * windows.length, self._rotated.tyler
+        spare = max(4 * rank + 2 if banked else 1, n + 1, 0 if tyler is None else K + 1)
+        sums = (group + 1) * entries if tyler is None else (K + 1) * n
         scratch = (
-            self._packs("snapshots", (height * windows.length + 1) * n, self._dtype),
+            self._packs("snapshots", (count + 1) * n, self._dtype),
             self._packs("raw", 2 * N, self._dtype),
-            self._packs("sums", (group + 1) * entries, self._dtype),
-            self._packs("work", entries + n * (4 * rank + 2 if banked else 1), self._dtype),
-            self._packs("factors", n, np.dtype(float)),
-            self._packs("results", 2 * self._members + 1, np.dtype(float)),
+            self._packs("sums", sums, self._dtype),
+            self._packs("work", entries + n * spare, self._dtype),
+            self._packs("factors", n, _REAL),
+            self._packs("results", 2 * self._members + 1, _REAL),
             np.empty(height * windows.along.width + LANES, np.intp),
         )
-        m1, m2 = np.empty((2, lines, cells, self._members))
+        inverse = self._packs("inverse", entries + n + 4 * len(self._beams[0]), self._dtype)
+        beams = *self._beams, inverse, inverse.view(float)
+        m1, m2 = np.empty((2, lines, cells, 1 if self._best else self._members))
         results, under_test = (m1, m2, np.empty((lines, cells))), (windows.cells + 1) * height - 1
-        scan_lines(
+        common = (
             (flat, rows * N, columns * N),
             self._frame,
             self._lead,
             self._blank_zeros,
             runs,
             under_test,
-            group,
-            self._signals,
-            self._signed,
+            (self._signals, self._members, self._rotated.signed, beams),
             scratch,
             results,
         )
+        if tyler is None:
+            scan_lines(*common, group, self._structure(K, count))
+        else:
+            rounding = np.zeros(N, self._dtype), np.diag(tyler.rounding).astype(self._dtype)
+            memory = (
+                self._packs("errors", (count + 1) * (N + self._lead), self._dtype),
+                self._packs("floors", count, _REAL),
+                self._packs("state", STATE * K, _REAL),
+            )
+            scan_tyler(*common, (tyler.tolerance, rounding, *memory))
         return m1.reshape(lines * cells, -1), m2.reshape(lines * cells, -1), results[2].ravel()
+
+    def _structure(self, K: int, count: int) -> Any:
+        """Return what imposes the model's structure on lines of ``count`` snapshots, if any."""
+        signs, blend = self._rotated.signs, self._rotated.blend
+        if signs is None and blend is None:
+            return None
+        weights = np.array(blend or (), float)
+        energies = self._packs("energies", count if blend and blend.optimal else 0, _REAL)
+        return K, np.zeros(0) if signs is None else signs, weights, energies
 
     def _packs(self, name: str, count: int, dtype: np.dtype) -> Array:
         """Return packs that start on a cache line.

@@ -11,8 +11,11 @@ channel is added: eliminating it centres the others.
 
 from typing import Any
 
+import numpy as np
+
 from ..._typing import Array
 from . import LANES
+from ._beams import keep_best, split_by_beams
 from ._compile import compiled, helper
 from ._lanes import (
     add,
@@ -33,6 +36,7 @@ from ._lanes import (
     subtract_inner,
     subtract_product,
 )
+from ._structure import blend, mirror, store_energies
 
 Arrays = tuple[Array, ...]
 
@@ -255,14 +259,35 @@ def _split_by_bank(
 
 
 @helper
-def _unpack(packs: Array, results: Arrays, first_line: int, cell: int) -> None:
-    m1, m2, loss = results
-    members = m1.shape[2]
-    for lane in range(min(LANES, len(loss) - first_line)):
-        for member in range(members):
-            m1[first_line + lane, cell, member] = packs[member * LANES + lane]
-            m2[first_line + lane, cell, member] = packs[(members + member) * LANES + lane]
-        loss[first_line + lane, cell] = packs[2 * members * LANES + lane]
+def _report(
+    work: Array,
+    factors: Array,
+    loss: Any,
+    bank: Any,
+    lead: int,
+    packs: Array,
+    results: Arrays,
+    first_line: int,
+    cell: int,
+) -> None:
+    """Split a whitened snapshot; ``results`` has room for all members, or only for the best."""
+    (signals, members, signed, beams), (m1, m2, losses) = bank, results
+    (_, rank, n), width = signals.shape, m1.shape[2]
+    if not len(signals):
+        end = n * (n + 3) // 2
+        store(packs, 0, _energy(work, end - rank, end))
+        store(packs, 1, _energy(work, end - n + lead, end - rank))
+    elif not (len(beams[1]) and split_by_beams(work, factors, beams, members, lead, n, packs)):
+        _split_by_bank(work, factors, signals, members, lead, signed, packs)
+    if width < members:
+        keep_best(packs, members)
+    store(packs, 2 * members, loss)
+    for lane in range(min(LANES, len(losses) - first_line)):
+        line = np.uintp(first_line + lane)  # unsigned indices need no test for wrapping around
+        for member in range(width):
+            m1[line, cell, member] = packs[np.uintp(member * LANES + lane)]
+            m2[line, cell, member] = packs[np.uintp((members + member) * LANES + lane)]
+        losses[line, cell] = packs[2 * members * LANES + lane]
 
 
 @compiled
@@ -273,20 +298,26 @@ def scan_lines(
     blank_zeros: bool,
     runs: Arrays,
     under_test: Array,
-    group: int,
-    signals: Array,
-    signed: bool,
+    bank: Any,
     scratch: Arrays,
     results: Arrays,
+    group: int,
+    structure: Any,
 ) -> None:
-    """Fill ``results`` for every line; `Launcher` lays out the arguments."""
+    """Fill ``results`` for every line; `Launcher` lays out the arguments.
+
+    With None for ``structure``, the code that imposes one is not compiled.
+    """
     starts, stops, row_ranges = runs
     snapshots, raw, sums, work, factors, packs, chosen = scratch
-    (lines, cells, members), (_, rank, n) = results[0].shape, signals.shape
+    (lines, cells), n = results[2].shape, bank[0].shape[2]
     entries, zero = n * (n + 1) // 2, splat(sums.dtype.type(0))
     entered = group * entries
     for first_line in range(0, lines, LANES):
         _load_lines(source, first_line, frame, lead, blank_zeros, chosen, raw, snapshots)
+        if structure is not None:
+            K, signs, weights, energies = structure
+            store_energies(snapshots, lead, n, len(energies) // LANES, energies)
         for first in range(0, cells, group):
             last = min(first + group, cells) - 1
             for entry in range(entries):
@@ -308,10 +339,13 @@ def scan_lines(
                     )
                 for k in range(n):
                     store(work, entries + k, load(snapshots, under_test[cell] * n + k))
-                store(packs, 2 * members, _factor(work, factors, n))
-                if len(signals):
-                    _split_by_bank(work, factors, signals, members, lead, signed, packs)
-                else:
-                    store(packs, 0, _energy(work, entries + n - rank, entries + n))
-                    store(packs, 1, _energy(work, entries + lead, entries + n - rank))
-                _unpack(packs, results, first_line, cell)
+                loss = splat(0.0)
+                if structure is not None:
+                    if len(signs):
+                        mirror(work, signs, lead, n, K)
+                    else:
+                        if len(energies):
+                            _list(chosen, starts, cell, stops, cell, row_ranges)
+                        loss = blend(work, weights, (snapshots, energies, chosen), lead, n, K)
+                loss = add(loss, _factor(work, factors, n))
+                _report(work, factors, loss, bank, lead, packs, results, first_line, cell)
