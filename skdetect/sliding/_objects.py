@@ -1,7 +1,7 @@
 """Returns in neighbouring cells, joined into objects."""
 
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,23 @@ from ._returns import Returns
 # within a few cells of it, is part of that rim if it is hardly above the rest of it.
 _RIM_CELLS, _RIM_BELOW_PEAK_DB, _RIM_ABOVE_EDGE_DB, _RIM_LEAST_CELLS = 3, 20, 5, 5
 _GHOST_MARGIN_DB = 3
+
+
+class _Parts(NamedTuple):
+    """For each return, what holds for its set of returns."""
+
+    label: Array
+    strongest: Array  # the first return with the peak's SINR
+    peak: Array
+    edge: Array  # the least SINR
+    size: Array
+
+    @classmethod
+    def of(cls, keys: Array, sinr_db: Array) -> "_Parts":
+        _, label, sizes = np.unique(keys, return_inverse=True, return_counts=True)
+        order, starts = np.lexsort((-sinr_db, label)), sizes.cumsum() - sizes
+        strongest, edge = order[starts][label], np.fmin.reduceat(sinr_db[order], starts)[label]
+        return cls(label, strongest, sinr_db[strongest], edge, sizes[label])
 
 
 def group(
@@ -37,12 +54,12 @@ def group(
         return np.asarray(connected_components(graph, directed=False)[1])
 
     adjacent = links(np.arange(count), 1)
-    parts = pd.Series(sinr_db).groupby(label(adjacent))
-    peak = parts.transform("max").to_numpy()
+    parts = _Parts.of(label(adjacent), sinr_db)
+    peak = parts.peak
     near = links(np.flatnonzero(peak < peak.max() - _RIM_BELOW_PEAK_DB), _RIM_CELLS)
-    lesser = np.hstack([_ghosts(returns, parts), _rims(near, parts)])
+    lesser = np.hstack([_ghosts(returns, parts, axes.shape), _rims(near, parts)])
     # One link for each part, so that it cannot join two strong objects.
-    lesser = lesser[:, np.unique(parts.ngroup().to_numpy()[lesser[0]], return_index=True)[1]]
+    lesser = lesser[:, np.unique(parts.label[lesser[0]], return_index=True)[1]]
     labels = label(np.hstack([adjacent, lesser]))
 
     order = np.argsort(-sinr_db, kind="stable")
@@ -51,24 +68,21 @@ def group(
     return peaks, np.bincount(distinct)[labels[peaks]]
 
 
-def _rims(pairs: Array, parts: Any) -> Array:
+def _rims(pairs: Array, parts: _Parts) -> Array:
     """Keep the pairs of returns in which the first one's part is on the second one's rim."""
-    (weak, strong), (peak, edge, size) = (
-        pairs,
-        (parts.transform(f).to_numpy() for f in ("max", "min", "size")),
-    )
+    (weak, strong), (_, _, peak, edge, size) = pairs, parts
     rim = (peak[weak] < peak[strong] - _RIM_BELOW_PEAK_DB) & (size[strong] >= _RIM_LEAST_CELLS)
     return pairs[:, rim & (peak[weak] < edge[strong] + _RIM_ABOVE_EDGE_DB)]
 
 
-def _ghosts(returns: Returns, parts: Any) -> Array:
+def _ghosts(returns: Returns, parts: _Parts, shape: tuple[int, ...]) -> Array:
     """Pair the peak of each ghost with its host.
 
     An array's errors show as further returns in some cells of a strong object. Such a ghost is
     nowhere the strongest, and is no stronger than what is left unexplained at its host's peak.
     """
-    in_cell = pd.Series(returns.sinr_db).groupby(list(returns.cells.T))
-    host, peak = in_cell.transform("idxmax").to_numpy(), parts.transform("idxmax").to_numpy()
+    in_cell = _Parts.of(np.ravel_multi_index(tuple(returns.cells.T), shape), returns.sinr_db)
+    host, peak = in_cell.strongest, parts.strongest
     rows = np.arange(len(host))
     ghost = (peak == rows) & ~np.isin(rows, peak[host])
     ghost &= returns.sinr_db < returns.rest_db[peak[host]] + _GHOST_MARGIN_DB
