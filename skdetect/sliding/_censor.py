@@ -7,7 +7,9 @@ few beams. On target-free data nearly all return, which is why Pfa hardly moves.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import product
 from math import prod
 
@@ -17,12 +19,14 @@ from scipy.special import logit
 from .._models import Problem
 from .._numerics import energy, hermitian, orthonormal_rows, prime_quantile
 from .._typing import Array
+from ._kernel import KernelError, launcher_class
 from ._snapshots import Snapshots
 from ._window import Span
 
 _LEVEL = 1.5e-4  # the share of target-free cells that each of the two tests flags
 _CORE, _CONCENTRATIONS, _RETURNS = 0.6, 3, 6
 _BATCH_VALUES = 2**17
+_MOST_COMPILED = 32  # channels; with more, BLAS is as quick as the kernel
 
 
 @dataclass(frozen=True)
@@ -89,6 +93,16 @@ def find_targets(
     return flags.reshape(usable.shape)
 
 
+@lru_cache(maxsize=1024)
+def _limits(dof: int, n: int, members: int, rank: int, half: float) -> Array:
+    """Return `_Stack._limits` for one patch: a column for the energy, and one for each beam."""
+    spare = half * max(dof - n, 2)
+    limits = [prime_quantile(-logit([_LEVEL, 0.2]), half * n, spare)]
+    if members:
+        limits += [prime_quantile(-logit([_LEVEL / members, 0.2]), half * rank, spare)] * members
+    return np.stack(limits, axis=-1)
+
+
 class _Stack:
     """Patches ``(patches, cells, n)``, with zeros for the cells that are not ``valid``."""
 
@@ -103,29 +117,39 @@ class _Stack:
             middle = np.take_along_axis(parts, self.count[:, None, None] // 2, 1)
             self.centre = np.nan_to_num(middle, posinf=0).view(Y.dtype)
             Y = (Y - self.centre) * self.valid[..., None]
-        self.Y = Y
+        self.Y, self._correlated, self._kernel = Y, self.count >= 3 * self.n, None
+        if self.n <= _MOST_COMPILED and (launcher := launcher_class("_patches")):
+            origins = self.centre if censoring.replaces else None
+            self._kernel = launcher(
+                Y, self._correlated, censoring.centred, censoring.beams, origins
+            )
 
     def targets(self, shape: tuple[int, ...], spans: tuple[Span, ...]) -> Array:
-        everyone = np.arange(len(self.Y))
-        scores = energy(self.Y)[..., None]
+        active, scores = np.arange(len(self.Y)), energy(self.Y)
         for _ in range(_CONCENTRATIONS):
-            kept = self._core(scores[..., 0])
-            scores = self._scores(everyone, kept, beams=False)
-        kept, active = self._core(scores[..., 0]), everyone
-        members = 0 if self.censoring.beams is None else len(self.censoring.beams)
-        scores = np.empty((*kept.shape, 1 + members))
-        limits = np.empty((len(kept), 2, 1 + members))
+            scores = self._worst(active, self._core(scores), np.ones((len(active), 1)))
+        kept = self._core(scores)
+        trained = kept.copy()
         for _ in range(_RETURNS):
-            scores[active], limits[active] = (
-                self._scores(active, kept[active]),
-                self._limits(kept[active]),
-            )
-            returned = self.valid[active] & ~(scores[active] > limits[active, :1]).any(axis=-1)
-            changed = (returned != kept[active]).any(axis=1)
+            trained[active] = own = kept[active]
+            returned = self.valid[active] & ~(self._worst(active, own, self._limits(own)[:, 0]) > 1)
+            changed = (returned != own).any(axis=1)
             kept[active], active = returned, active[changed]
             if not len(active):
                 break
-        return self._locally(self.valid & ~kept, scores, limits, shape, spans)
+        flags = self.valid & ~kept
+        if len(some := np.flatnonzero(flags.any(axis=1))):
+            flags[some] = self._locally(flags[some], some, trained[some], shape, spans)
+        return flags
+
+    def _worst(self, which: Array, kept: Array, limits: Array) -> Array:
+        """Return each cell's largest score over its limit; with one limit, that of its energy."""
+        if self._kernel is not None:
+            with suppress(KernelError):
+                return self._kernel(which, kept, limits[:, :2])
+            self._kernel = None
+        scores = self._scores(which, kept, beams=limits.shape[1] > 1)
+        return np.fmax.reduce(scores / limits[:, None], axis=-1)
 
     def _core(self, scores: Array) -> Array:
         scores = np.where(self.valid, scores, np.inf)
@@ -143,7 +167,7 @@ class _Stack:
         scatter = hermitian(Y * kept[..., None]) @ Y
         powers = np.einsum("...ii->...i", scatter)
         # With too few cells for a covariance, only each channel's power is learnt.
-        scatter *= np.where((self.count[which] < 3 * self.n)[:, None, None], np.eye(self.n), 1)
+        scatter *= np.where(self._correlated[which, None, None], 1, np.eye(self.n))
         powers += 1e-12 * powers + 1e-290
         whitener = hermitian(np.linalg.inv(np.linalg.cholesky(scatter)))
         white = Y @ whitener
@@ -164,18 +188,15 @@ class _Stack:
         sizes, which = np.unique(
             kept.sum(axis=1) - (not self.censoring.centred), return_inverse=True
         )
-        spare = self.half * np.maximum(sizes - self.n, 2)[:, None]
-        limits = [prime_quantile(-logit([_LEVEL, 0.2]), self.half * self.n, spare)]
-        if beams is not None:
-            odds = -logit([_LEVEL / len(beams), 0.2])
-            limits += [prime_quantile(odds, self.half * beams.shape[1], spare)] * len(beams)
-        return np.stack(limits, axis=-1)[which]
+        members, rank = (0, 0) if beams is None else beams.shape[:2]
+        limits = [_limits(int(size), self.n, members, rank, self.half) for size in sizes]
+        return np.array(limits)[which]
 
     def _locally(
         self,
         flags: Array,
-        scores: Array,
-        limits: Array,
+        which: Array,
+        kept: Array,
         shape: tuple[int, ...],
         spans: tuple[Span, ...],
     ) -> Array:
@@ -183,6 +204,7 @@ class _Stack:
 
         Such a region is what fills most of a box half as large again as the window.
         """
+        scores, limits = self._scores(which, kept), self._limits(kept)
         widths = [min(size, 3 * span.reach | 1) for size, span in zip(shape, spans, strict=True)]
         # What the region adds may have one dimension: this is that law's far tail, over its median.
         tail = 14 if self.half == 1 else 34
@@ -194,7 +216,7 @@ class _Stack:
             ):
                 along = np.clip(index - width // 2, 0, length - width)[:, None] + np.arange(width)
                 around = (around[:, :, None] * length + along[:, None]).reshape(len(cell), -1)
-            own, valid = scores[patch, cell], self.valid[patch[:, None], around]
+            own, valid = scores[patch, cell], self.valid[which[patch, None], around]
             best = np.argmax(own / limits[patch, 0], axis=-1)
             levels = np.sort(np.where(valid, scores[patch[:, None], around, best[:, None]], np.inf))
             middle = levels[np.arange(len(cell)), valid.sum(axis=1) // 2]

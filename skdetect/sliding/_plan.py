@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ._cube import Cube
 
 _TOO_SMALL = f"The window is too small: raise training. {CUBE_SLIP}"
-_CACHED_VALUES = 2**14
+_CACHED_VALUES = 2**15
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class ScanPlan:
             if K not in self._laws and self.blueprint is not None:
                 self._laws[K] = self.blueprint.null_law(self.problem.with_secondary(K))
             null = self._laws[K]
-        if null is self.null and (sound := np.abs(m1) + m2 < 1e300).all():
+        if null is self.null and np.vdot(m1, m1) + np.vdot(m2, m2) < np.inf:  # one quick pass
             return null.rule().statistic(m1, m2)
         statistic, sound = np.full(m1.shape, np.nan), np.abs(m1) + m2 < 1e300
         if sound.any():

@@ -65,8 +65,14 @@ class Scorer:
         """Score cells from rows of flat indices: the training cells', and last their own."""
         places, flat = pd.factorize(windows.ravel())
         places, wanted = places.reshape(windows.shape), np.ones(len(windows), bool)
+        found, K = None, windows.shape[1] - 1
         with np.errstate(all="ignore"):
-            return self._complete(None, flat, places.__getitem__, wanted, windows.shape[1] - 1)
+            if K % 2 == 0:  # each is a line of its own, and a line's windows are even
+                rows, copied = np.zeros((len(windows), 1), np.intp), windows.ravel()
+                found = self._by_kernel(
+                    rows, windows, LineWindows.single(K), None if self.in_place else copied
+                )
+            return self._complete(found, flat, places.__getitem__, wanted, K)
 
     def _by_kernel(
         self, rows: Array, columns: Array, windows: LineWindows, flat: Array | None

@@ -29,6 +29,12 @@ class LineWindows:
     outer: Array  # where each one's outer box starts
     guard: Array
 
+    @classmethod
+    def single(cls, K: int) -> "LineWindows":
+        """Return a line of an even number of training cells, and then the cell under test."""
+        last = np.array([K])
+        return cls(Span(0, K // 2, 0), Span(1, 0, 0), last, np.array([0]), last)
+
     @property
     def length(self) -> int:
         return int(self.outer[-1]) + self.along.width

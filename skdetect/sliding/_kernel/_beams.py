@@ -6,6 +6,7 @@ So a member costs one real product with its outer product, in the place of a tri
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from ..._numerics import unit_columns
 from ..._typing import Array
@@ -40,8 +41,8 @@ def beam_tables(beams: Array) -> tuple[Array, Array, Array]:
     i, j = np.tril_indices(beams.shape[1])
     outer = np.ascontiguousarray(beams[:, i].conj() * beams[:, j] * (2 - (i == j))).view(float)
     # The outer products of a regular array's beams span only 2n - 1 dimensions.
-    _, sizes, axes = np.linalg.svd(outer, full_matrices=False)
-    axes = axes[: np.sum(sizes > 1e-15 * sizes[0])]
+    basis, factor, _ = linalg.qr(outer.T, mode="economic", pivoting=True, check_finite=False)
+    axes = basis.T[: np.sum(np.abs(factor.diagonal()) > 2e-15)]
     energies = outer @ axes.T
     if axes.size + energies.size >= outer.size:
         axes, energies = axes[:0], outer
@@ -51,7 +52,7 @@ def beam_tables(beams: Array) -> tuple[Array, Array, Array]:
 
 
 def _in_fours(rows: Array) -> Array:
-    rows = np.pad(rows, ((0, -len(rows) % 4), (0, 0)))
+    rows = np.pad(rows, ((0, -len(rows) % 4), (0, 0)), mode="edge" if len(rows) else "constant")
     return np.ascontiguousarray(rows.reshape(-1, 4, rows.shape[1]).swapaxes(1, 2))
 
 
@@ -72,11 +73,12 @@ def _combine(table: Array, four: int, row: int, terms: Array, start: int, count:
 def _invert(work: Array, factors: Array, lead: int, n: int, out: Array) -> Any:
     """Put the triangle of S's inverse in ``out``, and then the solved snapshot.
 
-    Return the condition number of S with a unit diagonal, to within a factor of n.
+    Return the condition number of S, to within a factor of n.
     """
     free, white, zero = n - lead, n * (n + 1) // 2, splat(work.dtype.type(0))
     solved = free * (free + 1) // 2
-    units, condition = white + n, splat(0.0)  # each unit vector, whitened
+    units = white + n  # each unit vector, whitened
+    trace = of_inverse = splat(0.0)
     for i in range(free):
         store(work, units + i * free + i, scale(splat(work.dtype.type(1)), load(factors, lead + i)))
     for j in range(1, free):
@@ -93,21 +95,33 @@ def _invert(work: Array, factors: Array, lead: int, n: int, out: Array) -> Any:
             for k in range(i, free):
                 x = add_inner(x, load(work, own + k), load(work, units + j * free + k))
             store(out, i * (i + 1) // 2 + j, x)
-        diagonal = load(work, (lead + i) * (lead + i + 3) // 2)
-        condition, x = add_product(condition, real(x), real(diagonal)), zero
+        trace = add(trace, real(load(work, (lead + i) * (lead + i + 3) // 2)))
+        of_inverse, x = add(of_inverse, real(x)), zero
         for k in range(i, free):
             x = add_inner(x, load(work, white + lead + k), load(work, own + k))
         store(out, solved + i, x)
-    return condition
+    return scale(scale(trace, of_inverse), splat(1 / free))
+
+
+@helper
+def _store_split(packs: Array, member: int, m1: Any, total: Any) -> Any:
+    store(packs, 2 * member, m1)
+    store(packs, 2 * member + 1, subtract(total, m1))
+    return m1
+
+
+@helper
+def _larger(a: Any, b: Any) -> Any:
+    return if_above(a, b, a, b)
 
 
 @helper
 def split_by_beams(
-    work: Array, factors: Array, beams: Any, members: int, lead: int, n: int, packs: Array
+    work: Array, factors: Array, beams: Any, lead: int, n: int, packs: Array
 ) -> bool:
     """Put each member's m1 and m2 in ``packs``, and tell whether they are accurate."""
     axes, energies, amplitudes, inverse, terms = beams  # the last two are one memory
-    condition, total, least = _invert(work, factors, lead, n, inverse), splat(0.0), splat(np.inf)
+    condition, total, most = _invert(work, factors, lead, n, inverse), splat(0.0), splat(0.0)
     for k in range(lead, n):
         total = add_energy(total, load(work, n * (n + 1) // 2 + k))
     solved, count = axes.shape[1], (n - lead) * (work.itemsize // 8)
@@ -123,13 +137,12 @@ def split_by_beams(
             a, b = add_energy(a, sums[0]), add_energy(b, sums[1])
             c, d = add_energy(c, sums[2]), add_energy(d, sums[3])
         sums = _combine(energies, four, origin, terms, start, energies.shape[1])
-        found = divide(a, sums[0]), divide(b, sums[1]), divide(c, sums[2]), divide(d, sums[3])
-        for k in range(min(4, members - 4 * four)):
-            m2 = subtract(total, found[k])
-            store(packs, 4 * four + k, found[k])
-            store(packs, members + 4 * four + k, m2)
-            least = if_above(least, m2, m2, least)
-    limit = splat(_MOST_GROWTH)
+        a = _store_split(packs, 4 * four, divide(a, sums[0]), total)
+        b = _store_split(packs, 4 * four + 1, divide(b, sums[1]), total)
+        c = _store_split(packs, 4 * four + 2, divide(c, sums[2]), total)
+        d = _store_split(packs, 4 * four + 3, divide(d, sums[3]), total)
+        most = _larger(most, _larger(_larger(a, b), _larger(c, d)))
+    limit, least = splat(_MOST_GROWTH), subtract(total, most)
     return not (
         any_above(condition, limit) or any_above(scale(total, condition), scale(least, limit))
     )
@@ -138,10 +151,10 @@ def split_by_beams(
 @helper
 def keep_best(packs: Array, members: int) -> None:
     """Give the first member the invariants of the one with the largest m1, or NaN if one is."""
-    m1, m2, check = load(packs, 0), load(packs, members), splat(0.0)
+    m1, m2, check = load(packs, 0), load(packs, 1), splat(0.0)
     for member in range(1, members):
-        other = load(packs, member)
-        m2 = if_above(other, m1, load(packs, members + member), m2)
-        m1, check = if_above(other, m1, other, m1), add(check, other)
+        other = load(packs, 2 * member)
+        m2 = if_above(other, m1, load(packs, 2 * member + 1), m2)
+        m1, check = _larger(other, m1), add(check, other)
     store(packs, 0, add_product(m1, check, splat(0.0)))
-    store(packs, members, m2)
+    store(packs, 1, m2)

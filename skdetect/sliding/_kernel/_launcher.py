@@ -55,7 +55,7 @@ class Launcher:
         (lines, height), N, (banked, rank, n) = rows.shape, data.shape[1], self._signals.shape
         cells, entries = len(windows.cells), n * (n + 1) // 2
         matrix_bytes = entries * LANES * self._dtype.itemsize
-        group = min(windows.along.training + 1, max(2, _GROUP_BYTES // matrix_bytes))
+        group = min(windows.along.training + 1, cells, max(2, _GROUP_BYTES // matrix_bytes))
 
         # A window is three runs: whole rows, then the pierced rows either side of the guard box.
         guard_end, outer_end = (
@@ -79,7 +79,7 @@ class Launcher:
             self._packs("sums", sums, self._dtype),
             self._packs("work", entries + n * spare, self._dtype),
             self._packs("factors", n, _REAL),
-            self._packs("results", 2 * self._members + 1, _REAL),
+            self._packs("results", 2 * self._members + 7, _REAL),
             np.empty(height * windows.along.width + LANES, np.intp),
         )
         inverse = self._packs("inverse", entries + n + 4 * len(self._beams[0]), self._dtype)

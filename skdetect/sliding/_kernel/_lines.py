@@ -254,8 +254,8 @@ def _split_by_bank(
                     m1 = add_energy(m1, amplitude)
                 source = residual
             stop = residual + n if rank < n - lead else 0
-            store(packs, first + member, m1)
-            store(packs, members + first + member, _energy(work, residual + lead, stop))
+            store(packs, 2 * (first + member), m1)
+            store(packs, 2 * (first + member) + 1, _energy(work, residual + lead, stop))
 
 
 @helper
@@ -270,14 +270,17 @@ def _report(
     first_line: int,
     cell: int,
 ) -> None:
-    """Split a whitened snapshot; ``results`` has room for all members, or only for the best."""
+    """Split a whitened snapshot; ``results`` has room for all members, or only for the best.
+
+    ``packs`` takes each member's m1 and m2 in turn.
+    """
     (signals, members, signed, beams), (m1, m2, losses) = bank, results
     (_, rank, n), width = signals.shape, m1.shape[2]
     if not len(signals):
         end = n * (n + 3) // 2
         store(packs, 0, _energy(work, end - rank, end))
         store(packs, 1, _energy(work, end - n + lead, end - rank))
-    elif not (len(beams[1]) and split_by_beams(work, factors, beams, members, lead, n, packs)):
+    elif not (len(beams[1]) and split_by_beams(work, factors, beams, lead, n, packs)):
         _split_by_bank(work, factors, signals, members, lead, signed, packs)
     if width < members:
         keep_best(packs, members)
@@ -285,8 +288,8 @@ def _report(
     for lane in range(min(LANES, len(losses) - first_line)):
         line = np.uintp(first_line + lane)  # unsigned indices need no test for wrapping around
         for member in range(width):
-            m1[line, cell, member] = packs[np.uintp(member * LANES + lane)]
-            m2[line, cell, member] = packs[np.uintp((members + member) * LANES + lane)]
+            m1[line, cell, member] = packs[np.uintp(2 * member * LANES + lane)]
+            m2[line, cell, member] = packs[np.uintp((2 * member + 1) * LANES + lane)]
         losses[line, cell] = packs[2 * members * LANES + lane]
 
 
