@@ -15,7 +15,7 @@ from .._survey import Evidence
 from .._typing import Array
 from .._validation import dtype_of
 from ._kernel import KernelError, launcher_class
-from ._plan import ScanPlan
+from ._plan import ScanPlan, best_member
 from ._planes import power_ratios
 from ._routes import Rotated, by_cholesky
 from ._shared import Shared, takes
@@ -45,8 +45,9 @@ class Scorer:
         )
         if self.shares and few:  # a blend needs coordinates that keep lengths
             self._rotated = Rotated.of(evidence, self._whitening.rotation)
-        if plan.compiled and not self.shares and self._quick and (launcher := launcher_class()):
-            self._kernel = launcher(self._rotated, snapshots.blank_zeros)
+        rotated = Rotated.for_model(evidence) if plan.compiled and not self.shares else None
+        if rotated is not None and (launcher := launcher_class()):
+            self._kernel = launcher(rotated, snapshots.blank_zeros, plan.needs_one_member)
         self._steps = {span.axis: span.step for span in plan.spans}
         X = snapshots.X
         native = X.flags.aligned and X.flags.c_contiguous and X.dtype == dtype_of(evidence.field)
@@ -87,8 +88,14 @@ class Scorer:
         """Score cells from rows of flat indices: the training cells', and last their own."""
         places, flat = pd.factorize(windows.ravel())
         places, wanted = places.reshape(windows.shape), np.ones(len(windows), bool)
+        found, K = None, windows.shape[1] - 1
         with np.errstate(all="ignore"):
-            return self._complete(None, flat, places.__getitem__, wanted, windows.shape[1] - 1)
+            if K % 2 == 0:  # each is a line of its own, and a line's windows are even
+                rows, copied = np.zeros((len(windows), 1), np.intp), windows.ravel()
+                found = self._by_kernel(
+                    rows, windows, LineWindows.single(K), None if self.in_place else copied
+                )
+            return self._complete(found, flat, places.__getitem__, wanted, K)
 
     def _places(self, cells: Array) -> Array:
         """Return coordinates in which cells are near if their windows overlap."""
@@ -149,7 +156,8 @@ class Scorer:
         doubtful = np.flatnonzero(wanted & ~(loss < _HARMLESS_LOSS))
         smallness = np.sqrt((1 + m2[doubtful] / np.abs(m1[doubtful])).max(axis=-1))
         for which in batches(doubtful[~(loss[doubtful] * smallness < _MOST_LOSS)]):
-            m1[which], m2[which] = self._by_qr(flat[places(which)])
+            redone = self._by_qr(flat[places(which)])
+            m1[which], m2[which] = redone if m1.shape[1] > 1 else best_member(*redone)
         return self._plan.finish(m1, m2, K)
 
     def _by_qr(self, windows: Array) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ SUITES = [
     "theory",
     "scoring",
     "scanning",
+    "kernels",
     "large",
     "power",
     "bins",
