@@ -38,7 +38,7 @@ class NoisePower(CovarianceModel):
         return InvariantLaw(M, 0, M * sizes.n_secondary, "complex")
 
     def gains(self, gains: Array) -> Array:
-        return np.full(len(gains), 1.0)
+        return np.ones_like(gains)
 
     def samples(self, values: Array) -> Array:
         return values if values.dtype.kind == "c" else np.sqrt(values)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._models import Problem, Trained, resolve_model
+from .._models import Problem, Trained
 from .._numerics import column_gains, invert, triangular
 from .._survey import BinEvidence, Evidence, Finding, findings, suspects
 from .._typing import Array
@@ -31,7 +31,7 @@ class Training:
         self._left_out: LeftOut = {}
         self._found: dict[Finding, str] = {}
         detector, Z = blueprint.detector, data.values
-        replaces, model = detector.signal_model == "replacement", resolve_model(detector.covariance)
+        replaces, model = detector.signal_model == "replacement", blueprint.model()
         self.fields, unsplit = sort_bins(Z, subspaces, detector.field, replaces, self._left_out)
         batches = [each for one in unsplit for each in split_by_model(one, model, self._left_out)]
         posed: list[tuple[Problem, Part]] = []
@@ -57,6 +57,11 @@ class Training:
         K, _, N = self._data.values.shape
         H = None if batch.H is None else batch.H[0, 0]
         problem = self._blueprint.pose_checked(H, batch.J[0], K)
+        if problem.model.pools and problem.sizes.field == "real":
+            raise ValueError(
+                "In BinwiseDetector, PowerCFAR takes complex samples, and this data is real. For "
+                "powers, use scan(PowerCFAR(), X, axis=0), which trains on each bin's own samples."
+            )
         problem.model.check_enough(problem.sizes, _ORDER)
         check_width(N, CUBE_SLIP, K)
         if not self._fisher:

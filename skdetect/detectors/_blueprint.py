@@ -5,7 +5,7 @@ from typing import Any
 
 from sklearn.base import clone
 
-from .._models import Problem
+from .._models import CovarianceModel, Problem
 from .._typing import Array
 from .._validation import Channels, Data, check_bank, check_subspaces, read
 from ..theory import NullLaw, OperatingPoint
@@ -54,6 +54,9 @@ class Blueprint:
         """Return the problem for other subspaces than the detector's, which have been checked."""
         return self.detector._pose(H, J, K)
 
+    def model(self) -> CovarianceModel:
+        return self.detector._model()
+
     def null_law(self, problem: Problem) -> NullLaw:
         return self.detector._null_for(problem.sizes, problem.model)
 
@@ -83,5 +86,5 @@ class Blueprint:
         """Return the problem and the threshold of the detector's own fit."""
         point, problem = self.detector._fitted_point(), self.detector._fitted_problem()
         if not problem.model.cfar:  # training anew takes the estimator itself
-            problem = replace(problem, model=self.detector._model())
+            problem = replace(problem, model=self.model())
         return problem, point

@@ -1,5 +1,7 @@
 """The results are those of a loop of fits, and keep their rate."""
 
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -7,7 +9,7 @@ from scipy import stats
 from sklearn.base import clone
 from sklearn.covariance import OAS
 
-from skdetect import ACE, GLRT, BinwiseDetector, EnergyDetector
+from skdetect import ACE, GLRT, BinwiseDetector, EnergyDetector, PowerCFAR, scan
 from skdetect.exceptions import DataWarning
 from skdetect.steering import ula_steering
 
@@ -158,3 +160,18 @@ def test_far_tails_stay_finite_and_ordered(rng):
     assert ((share > 0.9) & (share < 1 + 1e-6)).all()
     assert (np.diff(bins.statistic(X)) > 0).all()
     assert bins.predict(X).all()
+
+
+@pytest.mark.parametrize("method", ["ca", "go", "so", "os"])
+def test_power_cfar_in_each_bin_is_a_clutter_map(method, rng):
+    X = noise(rng, 40, 12, 3) * 10 ** rng.uniform(-3, 3, (12, 1))
+    detector = PowerCFAR(method, pfa=0.05)
+    bins = pickle.loads(pickle.dumps(BinwiseDetector(detector).fit(X[:20])))
+    loop = [clone(detector).fit(X[:20, k]).p_value(X[20:, k]) for k in range(12)]
+    assert_allclose(bins.p_value(X[20:]), np.transpose(loop), rtol=1e-9)
+    powers = np.abs(X[..., 0]) ** 2
+    with pytest.raises(ValueError, match=r"scan\(PowerCFAR\(\), X, axis=0\)"):
+        bins.fit(powers[..., None])
+    cure = scan(detector, powers, axis=0, training=10, guard=0).p_value[10]
+    alone = clone(detector).fit(np.delete(powers[:21, 0], 10)).p_value(powers[10, :1])
+    assert_allclose(cure[0], alone[0], rtol=1e-9)
