@@ -26,7 +26,7 @@ from .diagnostics import check_calibration
 from .learning import ComplexToReal, LearnedDetector, PfaCalibrated
 from .sliding import SlidingDetector, scan
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ABORT",

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
 ROOT = Path(__file__).parents[1]
@@ -39,7 +39,7 @@ def test_page(page, capsys):
             assert not runner.run(test, clear_globs=False).failed, capsys.readouterr().out
             names = test.globs
     if page.name == "README.md":
-        assert re.match(r"\[1 1 1 1 1\].*\n15\.01[67]", capsys.readouterr().out, re.S)
+        assert capsys.readouterr().out.splitlines() == re.findall(r"^# (.*)", code, re.M)
 
 
 def write_files(X):
@@ -136,7 +136,18 @@ def test_the_envi_recipe_on_floats(no_data, rng, tmp_path, monkeypatch):
     assert_array_equal(follow("envi"), expected)
 
 
-def test_the_main_job(tmp_path, monkeypatch, capsys):
+def test_the_main_job(tmp_path, monkeypatch):
+    plt = pytest.importorskip("matplotlib.pyplot")
+    monkeypatch.chdir(tmp_path)
+    names = runpy.run_path(ROOT / "examples/plot_objects.py")
+    plt.close("all")
+    found = names["radar"].objects(names["cube"])[["axis_0", "axis_1", "angle_fine"]]
+    placed = [(30, 10, 21), (39, 10, 23), (70, 30, -42), (70, 30, 35), (105, 20, -25)]
+    assert_allclose(sorted(map(tuple, found.to_numpy())), placed, atol=0.99)
+    assert plt.imread("objects.png").std() > 0
+
+
+def test_the_papers_figures(tmp_path, monkeypatch, capsys):
     plt = pytest.importorskip("matplotlib.pyplot")
     monkeypatch.chdir(tmp_path)
     runpy.run_path(ROOT / "examples/plot_quick_start.py")
