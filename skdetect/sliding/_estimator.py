@@ -77,7 +77,7 @@ class SlidingDetector(ClassifierMixin, MetaEstimatorMixin, Estimator):
     pfa_, pfa_std_error_ : float or None
         Its false-alarm rate for each cell, and that rate's standard error.
     null_scores_ : ndarray or None
-        The sorted statistics of the held-out cells.
+        The sorted statistics of the held-out cells, raised by 1e-7 of their size for rounding.
     detector_ : detector
         An unfitted copy, with the subspaces in use.
     bank_ : ndarray of shape (n_members, n_channels, rank) or None

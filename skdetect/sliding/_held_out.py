@@ -9,13 +9,16 @@ from .._warn import warn
 from ..exceptions import CalibrationWarning
 from ..theory import HeldOutNull, NullLaw
 
+_MARGIN = 1e-7
+
 
 def calibrate(
     best: Array, free: Array, pfa: float, null: NullLaw
 ) -> tuple[HeldOutNull, tuple[float, float, float]]:
     """Return the law of the ``free`` cells' statistics, and a threshold, its rate and its error."""
     free = free & ~np.isnan(best)
-    law = HeldOutNull(np.sort(best[free]))
+    # A margin for rounding, so that the cell at the threshold stays below it by every route.
+    law = HeldOutNull(np.sort(best[free] * (1 + _MARGIN * np.sign(best[free]))))
     n = len(law.scores)
     rank, needed = HeldOutNull.rank(n, pfa, None)
     if rank < 1:

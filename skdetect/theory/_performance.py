@@ -166,6 +166,7 @@ class Performance(ABC):
     def _curves(self, pfa: Array, cos2: Array, shape: Array) -> Callable[[Array, Array], Array]:
         """Return ``pd(sinr, rows)`` for steady and fluctuating targets."""
         steady = self._steady(pfa, cos2)
+        _, first, copies = np.unique(pfa + 1j * cos2, return_index=True, return_inverse=True)
 
         def pd(sinr: Array, rows: Array) -> Array:
             result = pfa[rows]
@@ -173,7 +174,8 @@ class Performance(ABC):
             if (own := present & ~fading).any():
                 result[own] = steady(sinr[own], rows[own])
             if (own := present & fading).any():
-                result[own] = _average_fading(steady, sinr[own], rows[own], shape[rows[own]])
+                alike = first[copies[rows[own]]]
+                result[own] = _average_fading(steady, sinr[own], alike, shape[rows[own]])
             return result
 
         return pd
@@ -215,18 +217,29 @@ def _broadcast(hook: Callable[..., Array], *arguments: Array | None) -> Any:
 def _average_fading(
     steady: Callable[[Array, Array], Array], sinr: Array, rows: Array, shape: Array
 ) -> Array:
-    """Average Pd over an SINR that is gamma with the given mean and shape."""
+    """Average Pd over an SINR that is gamma with the given mean and shape.
 
-    def integrand(log_gain: Array, which: Array) -> Array:
-        k, gain = shape[which], np.exp(log_gain)
-        density = np.exp(k * (np.log(k) + log_gain - gain) - gammaln(k))
-        owners = np.broadcast_to(rows[which], gain.shape)
-        return density * steady((sinr[which] * gain).ravel(), owners.ravel()).reshape(gain.shape)
+    The panels end on a binary grid of log SINR, so the points of a curve share most of their nodes.
+    """
+    centre = np.log(sinr)
+
+    def integrand(level: Array, which: Array) -> Array:
+        k, log_gain = shape[which], level - centre[which]
+        density = np.exp(k * (np.log(k) + log_gain - np.exp(log_gain)) - gammaln(k))
+        panels = np.column_stack([rows[which], level[:, [0, -1]]])
+        _, first, copies = np.unique(panels, axis=0, return_index=True, return_inverse=True)
+        owners = np.repeat(rows[which[first, 0]], level.shape[1])
+        found = steady(np.exp(level[first]).ravel(), owners).reshape(len(first), -1)
+        return np.asarray(density * found[copies.ravel()])
 
     k = shape[:, None]
-    edges = np.log(
+    edges = centre[:, None] + np.log(
         np.hstack([gammaincinv(k, _FADING_TAILS), gammainccinv(k, _FADING_TAILS[-2::-1])]) / k
     )
+    gaps = np.pad(np.diff(edges), ((0, 0), (1, 1)), "edge")
+    grain = 2 ** np.floor(np.log2(np.minimum(gaps[:, 1:], gaps[:, :-1]) / 2))
+    steps = edges / grain
+    edges = grain * np.hstack([np.floor(steps[:, :-1]), np.ceil(steps[:, -1:])])
     return np.minimum(integrate(integrand, edges, floor=1e-13, rtol=1e-10), 1)
 
 

@@ -78,7 +78,13 @@ def baseline(lean):
     return [plain(name, *figure, lean) for figure in FIGURES for name in NAMES]
 
 
+def fading(points):
+    return skdetect.GLRT().performance(8, 16, 2, 4).pd(np.linspace(0, 30, points), PFA, swerling=1)
+
+
 def main():
+    label = "Swerling 1, 1,000 points against 10,000"
+    compare(label, partial(fading, 1000), partial(fading, 10_000), None, repeats=3)
     difference = np.abs(np.subtract(ours(), baseline(True))).max()
     print(f"Largest difference in Pd from the baseline: {difference:.0e}")
     compare("four figures, quad on scipy.stats", ours, partial(baseline, False), 30, repeats=3)

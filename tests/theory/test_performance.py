@@ -365,3 +365,13 @@ def test_the_null_law_as_a_scipy_distribution():
         stats.kstest(p2 * (1 - p1), Rao().performance(**sizes).null_distribution().cdf).pvalue
         > 1e-3
     )
+
+
+def test_the_points_of_fading_curves_do_not_affect_each_other():
+    performance = GLRT().performance(8, 16, 2, 4)
+    grid = np.broadcast_arrays([5, 15, 15.1, 40], [[1e-2], [1e-6]], [[[1]], [[0.5]]], [1, 3, 1, 1])
+
+    def pd(sinr_db, pfa, cos2, swerling):
+        return performance.pd(sinr_db, pfa, cos2=cos2, swerling=swerling)
+
+    assert_allclose(pd(*grid), np.vectorize(pd)(*grid), rtol=1e-9)
