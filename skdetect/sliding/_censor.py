@@ -125,7 +125,7 @@ class _Stack:
             )
 
     def targets(self, shape: tuple[int, ...], spans: tuple[Span, ...]) -> Array:
-        active, scores = np.arange(len(self.Y)), energy(self.Y)
+        active, scores = np.arange(len(self.Y)), energy(self.Y.view(float))
         for _ in range(_CONCENTRATIONS):
             scores = self._worst(active, self._core(scores), np.ones((len(active), 1)))
         kept = self._core(scores)
