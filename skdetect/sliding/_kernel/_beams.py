@@ -35,7 +35,8 @@ def beam_tables(beams: Array) -> tuple[Array, Array, Array]:
     """Return the real coefficients that `split_by_beams` needs for beams ``(members, n)``.
 
     They turn the inverse's triangle into a few terms, those into each member's whitened energy,
-    and the solved snapshot into its amplitude. Each table is ``(fours, inputs, 4)``.
+    and the solved snapshot into its amplitude. Each table is ``(fours, inputs, 4)``. If the first
+    would save no work, it is empty, and the second takes the triangle itself.
     """
     beams = np.ascontiguousarray(unit_columns(beams.T).T)
     i, j = np.tril_indices(beams.shape[1])

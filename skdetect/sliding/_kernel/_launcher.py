@@ -38,9 +38,9 @@ class Launcher:
         if bank is not None:
             self._signals = np.pad(bank, ((0, -len(bank) % 4), (0, 0), (self._lead, 0)))
             self._signals[..., : self._lead] = rotated.replaces
-        self._beams = (np.zeros((0, 0, 4)),) * 3
-        # The inverse costs about as much as n / 2 members do one by one.
-        many = rank == 1 < n and self._members > max(4, n // 2)
+        self._beams = (np.zeros((0, 0, 4)),) * 3  # which sends each member through a solve
+        # The inverse costs about as much as 0.7 n members do one by one.
+        many = rank == 1 < n and self._members > max(6, 0.7 * n)
         if bank is not None and many and not (rotated.signed or rotated.replaces):
             self._beams = beam_tables(bank[:, 0])
         self._local = threading.local()

@@ -36,7 +36,7 @@ _MOST_STEPS = 150
 _MOST_LOSS = 1e5  # beyond it, rounding errors exceed the tolerance
 _LOSS_BY_SPREAD = 1e-3  # a collapse along the axes costs Cholesky no digits, but must be seen
 _MOST_ROUNDING = 0.01  # the data's own, as a share of a weighted snapshot's whitened energy
-STATE = 7  # real packs for each snapshot: its weight, its energy, and `_extrapolate`'s history
+STATE = 7  # real packs for each snapshot: its weight, its energy, and five of history
 
 
 @helper
@@ -84,8 +84,8 @@ def _whiten(
 def _extrapolate(state: Array, K: int, even: Any, step: int, moving: Any) -> None:
     """Update the weights in the lanes that are ``moving``.
 
-    The history is the last residual, the change of it before that, and the last two moves of the
-    plain iterate. All are relative, as if of logarithms.
+    The history is the residual, its last change, the last two moves of the plain iterate, and the
+    weight's own last move. All are relative, as if of logarithms.
     """
     zero, one = splat(0.0), splat(1.0)
     aa = ab = bb = ar = br = zero
