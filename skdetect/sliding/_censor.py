@@ -25,7 +25,7 @@ from ._window import Span
 
 _LEVEL = 1.5e-4  # the share of target-free cells that each of the two tests flags
 _CORE, _CONCENTRATIONS, _RETURNS = 0.6, 3, 6
-_BATCH_VALUES = 2**17
+_BATCH_VALUES = 2**18
 _MOST_COMPILED = 32  # channels; with more, BLAS is as quick as the kernel
 
 
@@ -208,7 +208,7 @@ class _Stack:
         widths = [min(size, 3 * span.reach | 1) for size, span in zip(shape, spans, strict=True)]
         # What the region adds may have one dimension: this is that law's far tail, over its median.
         tail = 14 if self.half == 1 else 34
-        found, size = np.argwhere(flags), max(1, 4 * _BATCH_VALUES // prod(widths))
+        found, size = np.argwhere(flags), max(1, 2 * _BATCH_VALUES // prod(widths))
         for patch, cell in (found[k : k + size].T for k in range(0, len(found), size)):
             around = np.zeros((len(cell), 1), int)
             for index, length, width in zip(

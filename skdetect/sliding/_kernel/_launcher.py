@@ -11,7 +11,7 @@ from .._tiles import LineWindows
 from . import LANES
 from ._beams import beam_tables
 from ._lines import scan_lines
-from ._tyler import STATE, scan_tyler
+from ._tyler import CHUNK, STATE, scan_tyler
 
 _GROUP_BYTES = 2**24  # the partial sums of one group of cells
 _REAL = np.dtype(float)
@@ -71,7 +71,7 @@ class Launcher:
         flat = data.reshape(-1).view()
         flat.flags.writeable = False  # one compiled version then serves writable and mapped data
         K, count, tyler = windows.n_secondary, height * windows.length, self._rotated.tyler
-        spare = max(4 * rank + 2 if banked else 1, n + 1, 0 if tyler is None else K + 1)
+        spare = max(4 * rank + 2 if banked else 1, n + 1, CHUNK + 1)
         sums = (group + 1) * entries if tyler is None else (K + 1) * n
         scratch = (
             self._packs("snapshots", (count + 1) * n, self._dtype),

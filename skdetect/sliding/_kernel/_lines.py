@@ -201,6 +201,12 @@ def _factor(work: Array, factors: Array, n: int) -> Any:
 
 
 @helper
+def _whiten_four(work: Array, factors: Array, a: int, n: int) -> None:
+    for j in range(n):
+        _eliminate(work, j, a, a + n, a + 2 * n, a + 3 * n, load(factors, j))
+
+
+@helper
 def _energy(work: Array, start: int, stop: int) -> Any:
     total = splat(0.0)
     for k in range(start, stop):
@@ -235,9 +241,7 @@ def _split_by_bank(
                 for k in range(n):
                     value = splat(signals[first + member, q, k])
                     store(work, basis + (4 * q + member) * n + k, value)
-            a = basis + 4 * q * n
-            for j in range(n):
-                _eliminate(work, j, a, a + n, a + 2 * n, a + 3 * n, load(factors, j))
+            _whiten_four(work, factors, basis + 4 * q * n, n)
         for member in range(min(4, members - first)):
             m1, source = splat(0.0), white
             for q in range(rank):

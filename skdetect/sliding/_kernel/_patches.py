@@ -22,11 +22,11 @@ from ._lanes import (
 from ._lines import (
     Arrays,
     _add_snapshots,
-    _eliminate,
     _energy,
     _factor,
     _in_registers,
     _project_out,
+    _whiten_four,
 )
 
 
@@ -66,12 +66,6 @@ def _starts(starts: Array, first: int, count: int, stride: int) -> tuple[int, ..
     for lane in range(LANES):
         starts[lane] = min(first + lane, count - 1) * stride
     return _in_registers(starts)
-
-
-@helper
-def _whiten_four(work: Array, factors: Array, a: int, n: int) -> None:
-    for j in range(n):
-        _eliminate(work, j, a, a + n, a + 2 * n, a + 3 * n, load(factors, j))
 
 
 @compiled

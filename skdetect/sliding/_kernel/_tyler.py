@@ -36,48 +36,69 @@ _MOST_STEPS = 150
 _MOST_LOSS = 1e5  # beyond it, rounding errors exceed the tolerance
 _LOSS_BY_SPREAD = 1e-3  # a collapse along the axes costs Cholesky no digits, but must be seen
 _MOST_ROUNDING = 0.01  # the data's own, as a share of a weighted snapshot's whitened energy
+CHUNK = 6  # snapshots that are worked on together
 STATE = 7  # real packs for each snapshot: its weight, its energy, and five of history
 
 
 @helper
-def _scatter(work: Array, rows: int, lead: int, n: int, K: int) -> None:
-    """Sum the outer products of ``K`` rows, two entries at a time."""
-    zero = splat(work.dtype.type(0))
-    for i in range(lead, n):
+def _add_rows(work: Array, rows: int, n: int) -> None:
+    """Add the outer products of `CHUNK` rows, stored by channel, to two entries at a time."""
+    for i in range(n):
         row = i * (i + 1) // 2
-        store(work, row, zero)
-        for j in range(lead, i + 1, 2):
-            a, b, other = zero, zero, min(j + 1, i)
-            for at in range(rows, rows + K * n, n):
-                own = load(work, at + i)
-                a = add_inner(a, load(work, at + j), own)
-                b = add_inner(b, load(work, at + other), own)
+        for j in range(0, i + 1, 2):
+            other = min(j + 1, i)
+            a, b = load(work, row + j), load(work, row + other)
+            for k in range(CHUNK):
+                own = load(work, rows + i * CHUNK + k)
+                a = add_inner(a, load(work, rows + j * CHUNK + k), own)
+                b = add_inner(b, load(work, rows + other * CHUNK + k), own)
             store(work, row + j, a)
             store(work, row + other, b)
+
+
+@helper
+def _scatter(work: Array, window: Array, state: Array, lead: int, n: int, K: int) -> None:
+    """Sum the weighted outer products, from a few snapshots at a time, which stay in the cache."""
+    rows = n * (n + 3) // 2
+    for entry in range(rows):
+        store(work, entry, splat(work.dtype.type(0)))
+    for first in range(0, K, CHUNK):
+        for each in range(CHUNK):
+            k = min(first + each, K - 1)
+            weight = load(state, STATE * k)
+            root = scale(weight, inverse_root(weight)) if k == first + each else splat(0.0)
+            for i in range(n):
+                store(work, rows + i * CHUNK + each, scale(load(window, k * n + i), root))
+        _add_rows(work, rows, n)
     if lead:
         store(work, 0, splat(work.dtype.type(1)))
 
 
 @helper
-def _whiten(
-    work: Array, factors: Array, rows: int, lead: int, n: int, K: int, state: Array
-) -> None:
-    """Whiten ``K`` rows in place, two at a time, and note their energies."""
-    for first in range(0, K, 2):
-        second = min(first + 1, K - 1)
-        u, v, of_u, of_v = rows + first * n, rows + second * n, splat(0.0), splat(0.0)
-        for j in range(lead, n):
-            row, a, b = j * (j + 1) // 2, load(work, u + j), load(work, v + j)
-            for k in range(lead, j):
-                known = load(work, row + k)
-                a = subtract_inner(a, load(work, u + k), known)
-                b = subtract_inner(b, load(work, v + k), known)
-            a, b = scale(a, load(factors, j)), scale(b, load(factors, j))
-            store(work, u + j, a)
-            store(work, v + j, b)
-            of_u, of_v = add_energy(of_u, a), add_energy(of_v, b)
-        store(state, STATE * first + 1, of_u)
-        store(state, STATE * second + 1, of_v)
+def _whiten(work: Array, factors: Array, window: Array, state: Array, n: int, K: int) -> None:
+    """Note the whitened energy of each weighted snapshot.
+
+    Rows go in pairs, and a chunk's pairs take turns, so that none waits for its own last column.
+    """
+    rows, zero = n * (n + 3) // 2, splat(0.0)
+    for first in range(0, K, CHUNK):
+        count = min(CHUNK, K - first)
+        for j in range(n):
+            row, factor = j * (j + 1) // 2, load(factors, j)
+            for each in range(0, count, 2):
+                a = load(window, (first + each) * n + j)
+                b = load(window, (first + each + 1) * n + j)  # the window has a spare row
+                for k in range(j):
+                    known, at = load(work, row + k), rows + k * CHUNK + each
+                    a = subtract_inner(a, load(work, at), known)
+                    b = subtract_inner(b, load(work, at + 1), known)
+                store(work, rows + j * CHUNK + each, scale(a, factor))
+                store(work, rows + j * CHUNK + each + 1, scale(b, factor))
+        for each in range(count):
+            energy, at = zero, STATE * (first + each)
+            for j in range(n):
+                energy = add_energy(energy, load(work, rows + j * CHUNK + each))
+            store(state, at + 1, scale(energy, load(state, at)))
 
 
 @helper
@@ -88,10 +109,12 @@ def _extrapolate(state: Array, K: int, even: Any, step: int, moving: Any) -> Non
     weight's own last move. All are relative, as if of logarithms.
     """
     zero, one = splat(0.0), splat(1.0)
+    # A snapshot's own weight takes back the share ``even`` of its step, so steps are made longer.
+    stretch = divide(splat(2.0), subtract(one, if_above(even, splat(0.4), splat(0.4), even)))
     aa = ab = bb = ar = br = zero
     for at in range(0, STATE * K, STATE):
         energy = load(state, at + 1)
-        r = scale(divide(subtract(even, energy), add(even, energy)), splat(2.0))
+        r = scale(divide(subtract(even, energy), add(even, energy)), stretch)
         a = subtract(r, load(state, at + 2)) if step else zero
         b = load(state, at + 3) if step else zero
         aa, ab, bb = add_energy(aa, a), add_product(ab, a, b), add_energy(bb, b)
@@ -124,23 +147,19 @@ def _iterate(
     further from the identity than the energies are from even.
     """
     K, zero, one = len(state) // (STATE * LANES), splat(0.0), splat(1.0)
-    rows, even = n * (n + 3) // 2, splat((n - lead) / K)
+    even = splat((n - lead) / K)
     for k in range(K):
         store(state, STATE * k, divide(one, _energy(window, k * n + lead, (k + 1) * n)))
     loss = weakness = worst = zero
     limit = splat((tolerance * (n - lead) / K) ** 2)
     for step in range(_MOST_STEPS):
-        for k in range(K):
-            root = scale(load(state, STATE * k), inverse_root(load(state, STATE * k)))
-            for i in range(k * n + lead, (k + 1) * n):
-                store(work, rows + i, scale(load(window, i), root))
-        _scatter(work, rows, lead, n, K)
+        _scatter(work, window, state, lead, n, K)
         loss, trace, weakness, worst = _factor(work, factors, n), zero, zero, zero
         for i in range(lead, n):
             trace = add(trace, real(load(work, i * (i + 3) // 2)))
             weakness = add_energy(weakness, load(factors, i))
         loss = add_product(loss, scale(trace, weakness), splat(_LOSS_BY_SPREAD))
-        _whiten(work, factors, rows, lead, n, K, state)
+        _whiten(work, factors, window, state, n, K)
         for k in range(K):
             off = add_energy(zero, subtract(load(state, STATE * k + 1), even))
             worst = if_above(worst, off, worst, off)
@@ -189,7 +208,6 @@ def scan_tyler(
                 for k in range(K):
                     store(window, k * n + i, subtract(load(snapshots, chosen[k] * n + i), mean))
                 store(window, K * n + i, mean)
-                store(work, entries + i, zero)
             loss, weakness = _iterate(work, factors, window, state, lead, n, tolerance)
             weights = floor = splat(0.0)
             for k in range(K):
