@@ -11,7 +11,7 @@ from .._tiles import LineWindows
 from . import LANES
 from ._beams import beam_tables
 from ._lines import scan_lines
-from ._tyler import STATE, scan_tyler
+from ._tyler import CHUNK, STATE, scan_tyler
 
 _GROUP_BYTES = 2**24  # the partial sums of one group of cells
 _REAL = np.dtype(float)
@@ -38,9 +38,9 @@ class Launcher:
         if bank is not None:
             self._signals = np.pad(bank, ((0, -len(bank) % 4), (0, 0), (self._lead, 0)))
             self._signals[..., : self._lead] = rotated.replaces
-        self._beams = (np.zeros((0, 0, 4)),) * 3
-        # The inverse costs about as much as n / 2 members do one by one.
-        many = rank == 1 < n and self._members > max(4, n // 2)
+        self._beams = (np.zeros((0, 0, 4)),) * 3  # which sends each member through a solve
+        # The inverse costs about as much as 0.7 n members do one by one.
+        many = rank == 1 < n and self._members > max(6, 0.7 * n)
         if bank is not None and many and not (rotated.signed or rotated.replaces):
             self._beams = beam_tables(bank[:, 0])
         self._local = threading.local()
@@ -71,7 +71,7 @@ class Launcher:
         flat = data.reshape(-1).view()
         flat.flags.writeable = False  # one compiled version then serves writable and mapped data
         K, count, tyler = windows.n_secondary, height * windows.length, self._rotated.tyler
-        spare = max(4 * rank + 2 if banked else 1, n + 1, 0 if tyler is None else K + 1)
+        spare = max(4 * rank + 2 if banked else 1, n + 1, CHUNK + 1)
         sums = (group + 1) * entries if tyler is None else (K + 1) * n
         scratch = (
             self._packs("snapshots", (count + 1) * n, self._dtype),
