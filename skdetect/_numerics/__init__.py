@@ -1,8 +1,10 @@
 """General numerics, which know nothing of detection."""
 
+from ._beta_product import BetaProduct
 from ._binomial import binomial_interval, design_effect
 from ._blas import LARGE, cholesky, gram, times_upper, turned, upper_inverse
 from ._blend import Blend
+from ._gaussian import gaussian, unit_vectors, wishart_factor
 from ._kummer import LogKummer
 from ._linalg import (
     column_gains,

@@ -16,11 +16,13 @@ def log_pochhammer(x: Any, n: Any) -> Array:
     """Return ``log(Gamma(x + n) / Gamma(x))``, without cancellation where ``x`` is large."""
     x, n = np.broadcast_arrays(np.asarray(x, float), np.asarray(n, float))
     end = x + n
-    stirling = (end - 0.5) * np.log1p(n / x) + n * (np.log(x) - 1) + _rest(end) - _rest(x)
+    stirling = (
+        (end - 0.5) * np.log1p(n / x) + n * (np.log(x) - 1) + stirling_rest(end) - stirling_rest(x)
+    )
     return np.where(np.minimum(x, end) > 40, stirling, special.gammaln(end) - special.gammaln(x))
 
 
-def _rest(x: Array) -> Array:
+def stirling_rest(x: Array) -> Array:
     """Return what Stirling's formula leaves of ``log Gamma(x)``, for ``x > 40``."""
     square = x**-2.0
     return (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))) / x
@@ -148,7 +150,7 @@ def _strided_mixture(x: Array, a: float, b: float, mean: Array) -> Array:
     for stride in _STRIDES:
         shift = stride * np.sqrt(mean)
         count = mean + shift
-        weight = np.exp(shift - (count + 0.5) * np.log1p(shift / mean) - _rest(count))
+        weight = np.exp(shift - (count + 0.5) * np.log1p(shift / mean) - stirling_rest(count))
         total += weight * prime_sf(x, a + count, b)
         mass += weight
     return total / mass

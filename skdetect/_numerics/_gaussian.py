@@ -1,0 +1,26 @@
+"""Gaussian draws, real or complex, of unit variance."""
+
+import numpy as np
+
+from .._typing import Array
+
+
+def gaussian(rng: np.random.Generator, shape: tuple[int, ...], field: str) -> Array:
+    """Draw independent values."""
+    if field == "real":
+        return rng.standard_normal(shape)
+    return rng.normal(scale=np.sqrt(0.5), size=(*shape[:-1], 2 * shape[-1])).view(complex)
+
+
+def unit_vectors(vectors: Array) -> Array:
+    """Scale the last axis to unit length, which makes a Gaussian draw uniform on the sphere."""
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+
+def wishart_factor(rng: np.random.Generator, size: int, rows: int, n: int, field: str) -> Array:
+    """Draw the triangular factors of ``size`` Gaussian matrices ``(rows, n)``, as Bartlett did."""
+    half, places = 0.5 if field == "real" else 1.0, np.arange(min(rows, n))
+    factor = np.triu(gaussian(rng, (size, len(places), n), field))
+    squares = rng.gamma(half * (rows - places), 1 / half, (size, len(places)))
+    factor[:, places, places] = np.sqrt(squares)
+    return factor
