@@ -15,12 +15,15 @@ from ._fields import (
 from ._layout import Layout, lay_out, layout_of
 from ._limits import (
     CUBE_SLIP,
+    MAX_LOOKS,
     MAX_SPLITS,
+    MAX_STATISTIC,
     MAX_TRIALS,
     ROWS_SLIP,
     check_memory,
     check_width,
 )
+from ._looks import check_looks
 from ._numbers import (
     DB_CURE,
     check_finite,

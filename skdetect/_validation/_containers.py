@@ -62,6 +62,11 @@ class Data:
         shaped = replace(self, values=self.values[..., None], mask=mask, dims=dims, bare=True)
         return replace(shaped, is_table=False, select=None)
 
+    def flattened(self) -> "Data":
+        """Return unmasked snapshots as rows, with the labels of their channels."""
+        rows, labels = self.values.reshape(-1, self.values.shape[-1]), self.channels
+        return Data(rows, labels={} if labels is None else {1: labels}, single=self.single)
+
     def rows(self, which: Any = slice(None)) -> Any:
         """Return rows to hand to another estimator, with their labels."""
         return self.values[which] if self.select is None else self.select(which)

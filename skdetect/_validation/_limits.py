@@ -9,6 +9,8 @@ from .._warn import warn
 from ..exceptions import DataWarning
 
 MAX_CHANNELS = 2**14
+MAX_LOOKS = 2**16
+MAX_STATISTIC = 1e300  # where a ratio of determinants stops, short of overflow
 MAX_TRIALS = 10**10
 MAX_SPLITS = 10**7
 

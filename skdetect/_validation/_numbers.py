@@ -60,8 +60,8 @@ def _text_message(data: Data, name: str) -> str:
     return f"{name} holds strings, not numbers: {where}. {cure}"
 
 
-def read_snapshots(X: Any, name: str = "X") -> Data:
-    """Open a 2-D container with snapshots as rows. It may still hold NaN."""
+def read_snapshots(X: Any, name: str = "X", looks: bool = False) -> Data:
+    """Open snapshots as rows, or if ``looks`` also in groups. They may still hold NaN."""
     data = read(X, name)
     shape = data.values.shape
     if len(shape) < 2:
@@ -70,12 +70,19 @@ def read_snapshots(X: Any, name: str = "X") -> Data:
             "Reshape your data with reshape(1, -1) if it is one snapshot, or reshape(-1, 1) if "
             "it is one channel."
         )
-    if len(shape) > 2:
+    if len(shape) > 3 and looks:
+        raise ValueError(
+            f"Expected (n_samples, n_looks, n_channels) for {name}, got shape {shape}. Flatten "
+            "its first axes with reshape(-1, n_looks, n_channels)."
+        )
+    if len(shape) > 2 and not looks:
         raise ValueError(
             f"Expected a 2D array (n_samples, n_channels) for {name}, got shape {shape}. "
             "Flatten it with reshape(-1, n_channels), or use skdetect.scan."
         )
-    for size, what in zip(shape, ("sample(s)", "feature(s)"), strict=True):
+    for size, what in zip(
+        shape, ("sample(s)", *["look(s)"] * (len(shape) - 2), "feature(s)"), strict=True
+    ):
         if not size:
             raise ValueError(
                 f"{name} has 0 {what} (shape={shape}) while a minimum of 1 is required."
@@ -90,7 +97,7 @@ def check_finite(array: Array, name: str = "X", first_row: int = 0) -> None:
         if (finite := np.isfinite(block := array[start : start + size])).all():
             continue
         if name == "X" and len(block) > 1:
-            refuse_empty_channels(finite)
+            refuse_empty_channels(finite.reshape(-1, finite.shape[-1]))
         where = np.argwhere(~finite)[0]
         kind = "NaN" if np.isnan(block[tuple(where)]) else "inf"
         where[0] += first_row + start

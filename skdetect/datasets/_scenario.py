@@ -1,5 +1,6 @@
 """Raw snapshots drawn from the paper's model, or from heavier-tailed clutter."""
 
+from copy import copy
 from inspect import signature
 from math import prod
 from typing import Any
@@ -8,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular, toeplitz
 
-from .._numerics import LARGE, split_space, times_upper
+from .._numerics import LARGE, gaussian, split_space, times_upper, unit_vectors
 from .._typing import Array, Seed
 from .._validation import (
+    MAX_LOOKS,
     Channels,
     as_generator,
     check_cos2,
@@ -25,11 +27,11 @@ from .._validation import (
     covariance_gains,
     power_ratio,
     read,
-    swerling_shape,
     to_field,
     unpack,
 )
 from ..steering import doppler_steering
+from ..theory import draw_target
 
 Size = int | tuple[int, ...]
 
@@ -65,6 +67,9 @@ class Scenario:
         Give every snapshot its own random power, of mean 1: K-distributed or Student-t clutter.
     texture_shape : float, default=4.0
         The K distribution's shape, or Student's degrees of freedom (above 2). Less is spikier.
+    n_looks : int, optional
+        Spread each target over this many snapshots, whose noise and jammers are independent. All
+        draws but the secondary data then have shape ``(*size, n_looks, n_channels)``.
 
     Attributes
     ----------
@@ -80,6 +85,7 @@ class Scenario:
     """
 
     _channel_order: list[str] | None = None  # the labels of the matrices that built it
+    n_looks: int | None = None  # for scenes that were stored without it
 
     def __init__(
         self,
@@ -98,6 +104,7 @@ class Scenario:
         mean: ArrayLike | None = None,
         texture: str | None = None,
         texture_shape: float = 4.0,
+        n_looks: int | None = None,
     ) -> None:
         if n_channels is None:
             given = covariance, signal_subspace, interference_subspace
@@ -112,6 +119,7 @@ class Scenario:
         self.texture = check_option(texture, "texture", (None, "k", "t"))
         least = 2.001 if texture == "t" else 0.01
         self.texture_shape = check_number(texture_shape, "texture_shape", least)
+        self.n_looks = None if n_looks is None else check_count(n_looks, "n_looks", 1, MAX_LOOKS)
 
         if covariance is None:
             clutter = power_ratio(cnr_db, "cnr_db") * toeplitz(self.correlation ** np.arange(N))
@@ -154,15 +162,16 @@ class Scenario:
 
     def __repr__(self) -> str:
         texture = f", texture={self.texture!r}" if self.texture else ""
+        looks = f", n_looks={self.n_looks}" if self.n_looks else ""
         return (
             f"<Scenario: {self.n_channels} {self.field} channels, signal_rank={self.signal_rank}, "
-            f"interference_rank={self.interference_rank}{texture}>"
+            f"interference_rank={self.interference_rank}{texture}{looks}>"
         )
 
     def sample_secondary(self, size: Size, *, random_state: Seed = None) -> Array:
         """Draw clutter and noise, as an array of shape ``(*size, n_channels)``."""
         rng, shape = as_generator(random_state), self._shape(size)
-        white = self._normal(rng, shape, self.n_channels)
+        white = gaussian(rng, (*shape, self.n_channels), self.field)
         rows, upper = white.reshape(-1, self.n_channels), self._factor.T
         if self.n_channels >= LARGE and upper.dtype != rows.dtype and len(rows):  # a real factor
             X: Array = np.empty_like(rows)
@@ -179,9 +188,11 @@ class Scenario:
 
     def sample_h0(self, size: Size, *, random_state: Seed = None) -> Array:
         """Draw clutter, noise and a jammer that points anywhere in the interference subspace."""
-        rng = as_generator(random_state)
-        X = self.sample_secondary(size, random_state=rng)
-        return X + self._jammer_amplitude * self._along(self._jammers, rng, self._shape(size))
+        rng, shape = as_generator(random_state), self._shape(size)
+        shape = (*shape, self.n_looks) if self.n_looks else shape
+        X = self.sample_secondary(shape, random_state=rng)
+        directions = unit_vectors(gaussian(rng, (*shape, len(self._jammers)), self.field))
+        return X + self._jammer_amplitude * (directions @ self._jammers)
 
     def sample_h1(
         self,
@@ -206,46 +217,48 @@ class Scenario:
         swerling: int = 0,
         random_state: Seed = None,
     ) -> Array:
-        """Draw targets alone, each in a random direction of the signal subspace.
+        """Draw targets alone, each look in its own random direction of the signal subspace.
 
         Parameters
         ----------
         size : int or tuple of int
-            The shape of the draw, without the channel axis.
+            The shape of the draw, without the axes of looks and channels.
         sinr_db : array-like
-            Output SINR, broadcast to ``size``; its mean for a fluctuating target.
+            Output SINR, broadcast to ``size``; its mean for a fluctuating target. The looks share
+            it equally.
         cos2 : array-like, default=1.0
             The share of that energy inside the signal subspace.
-        swerling : {0, 1, 3}, default=0
-            A steady target, or one whose SINR is gamma with shape 1 or 2.
+        swerling : {0, 1, 2, 3, 4}, default=0
+            A steady target, or one whose SINR is gamma with shape 1 (cases 1 and 2) or 2. In cases
+            2 and 4 each look fades independently.
         random_state : int, Generator or RandomState, optional
             The seed.
 
         Returns
         -------
         ndarray
-            The noise-free signals, of shape ``(*size, n_channels)``.
+            The noise-free signals, of shape ``(*size, n_channels)``, or with looks
+            ``(*size, n_looks, n_channels)``.
         """
-        rng, shape = as_generator(random_state), self._shape(size)
-        sinr, share = np.broadcast_to(power_ratio(sinr_db), shape), check_cos2(cos2)[..., None]
-        signal = np.sqrt(share) * self._along(self._inside, rng, shape)
-        if (share < 1).any():
-            if not len(self._outside):
-                raise ValueError("cos2 < 1 needs room outside the two subspaces; lower a rank.")
-            signal = signal + np.sqrt(1 - share) * self._along(self._outside, rng, shape)
-        if k := float(swerling_shape(swerling)):
-            sinr = sinr * rng.gamma(k, 1 / k, shape)
-        return np.sqrt(sinr)[..., None] * signal
+        rng, shape = as_generator(random_state), self._shape(size, self.n_looks)
+        sinr = np.broadcast_to(power_ratio(sinr_db), shape)
+        inside, outside = draw_target(
+            rng,
+            (*shape, self.n_looks or 1),
+            (len(self._inside), len(self._outside)),
+            self.field,
+            check_cos2(cos2),
+            swerling,
+        )
+        signal = inside @ self._inside + outside @ self._outside[: outside.shape[-1]]
+        signal = np.sqrt(sinr)[..., None, None] * signal
+        return signal if self.n_looks else signal[..., 0, :]
 
-    def _normal(self, rng: np.random.Generator, shape: tuple[int, ...], n: int) -> Array:
-        if self.field == "real":
-            return rng.standard_normal((*shape, n))
-        return rng.normal(scale=np.sqrt(0.5), size=(*shape, 2 * n)).view(complex)
-
-    def _along(self, rows: Array, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        """Combine ``rows`` with uniformly random unit vectors."""
-        weights = self._normal(rng, shape, len(rows))
-        return (weights / np.linalg.norm(weights, axis=-1, keepdims=True)) @ rows
+    def _with_looks(self, n_looks: int | None) -> "Scenario":
+        """Return the same scene with another number of looks."""
+        scene = copy(self)
+        vars(scene)["n_looks"] = n_looks
+        return scene
 
     def _bins(self, offsets: Array) -> Array:
         N = self.n_channels
@@ -260,9 +273,15 @@ class Scenario:
         check_finite(array, "mean")
         return to_field(array, self.field).copy()
 
-    def _shape(self, size: Any) -> tuple[int, ...]:
+    def _shape(self, size: Any, n_looks: int | None = None) -> tuple[int, ...]:
         shape = tuple(check_count(n, "size") for n in (size if np.ndim(size) else (size,)))
-        n_bytes = 2 * prod(shape) * self.n_channels * (16 if self.field == "complex" else 8)
+        n_bytes = (
+            2
+            * prod(shape)
+            * (n_looks or 1)
+            * self.n_channels
+            * (16 if self.field == "complex" else 8)
+        )
         check_memory(n_bytes, f"A draw of size {shape}", "Draw it in parts.")
         return shape
 
@@ -297,7 +316,7 @@ def make_detection(
     Returns
     -------
     X : ndarray of shape (n_samples, n_channels)
-        The snapshots.
+        The snapshots; (n_samples, n_looks, n_channels) if the scenario has looks.
     y : ndarray of shape (n_samples,)
         1 for a target, else 0.
 
@@ -310,7 +329,7 @@ def make_detection(
     scene, rng = Scenario() if scenario is None else scenario, as_generator(random_state)
     n = check_count(n_samples, "n_samples", 1)
     n_targets = round(n * check_number(target_fraction, "target_fraction", 0, 1))
-    scene._shape(n)  # refuses a draw that cannot fit
+    scene._shape(n, scene.n_looks)  # refuses a draw that cannot fit
     y = rng.permutation(np.arange(n) < n_targets)
     X = scene.sample_h0(n, random_state=rng)
     X[y] += scene.sample_signal(n_targets, sinr_db, cos2=cos2, swerling=swerling, random_state=rng)

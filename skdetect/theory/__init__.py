@@ -9,6 +9,7 @@ from ._kinds import ClairvoyantNull, ExactNull, NoNull, NullLaw, OperatingPoint,
 from ._known import known_covariance
 from ._law import InvariantLaw, Sizes
 from ._likelihood import likelihood_rule
+from ._looks import looks_null, looks_rule
 from ._one_sided import OneSidedNull
 from ._performance import Performance
 from ._persymmetric import persymmetric_table
@@ -16,6 +17,7 @@ from ._power import PowerNull, noise_estimate, power_rule
 from ._rule import Rule, RuleRecipe, glrt_rule, ratio_rule
 from ._scored import scored_table
 from ._sinr import output_sinr, signal_match
+from ._target import draw_target
 from ._tyler import tyler_table
 
 __all__ = [

@@ -6,12 +6,12 @@ import numpy as np
 from scipy import special, stats
 
 from .._typing import Array
-from .._validation import check_count, check_option, check_probability
+from .._validation import MAX_LOOKS, check_count, check_option, check_probability
 from ._performance import Performance
 
 
 def known_covariance(
-    signal_rank: int = 1, *, field: str = "complex", pfa: float = 1e-4
+    signal_rank: int = 1, *, field: str = "complex", pfa: float = 1e-4, n_looks: int = 1
 ) -> Performance:
     """Return the performance of the matched subspace detector, which knows the covariance.
 
@@ -26,6 +26,10 @@ def known_covariance(
         The kind of data.
     pfa : float, default=1e-4
         The false-alarm rate used where a method is given none.
+    n_looks : int, default=1
+        The snapshots whose energies are summed: non-coherent integration, the limit of
+        :class:`~skdetect.MultiLookGLRT`. SINR is the sum over them, so add ``10 log10(n_looks)``
+        to an SNR per pulse.
 
     Returns
     -------
@@ -39,18 +43,21 @@ def known_covariance(
     """
     half = 1.0 if check_option(field, "field", ("complex", "real")) == "complex" else 0.5
     rank = check_count(signal_rank, "signal_rank", 1)
-    return KnownCovariancePerformance(rank, half, check_probability(pfa, "pfa"))
+    looks = check_count(n_looks, "n_looks", 1, MAX_LOOKS)
+    return KnownCovariancePerformance(rank, looks, half, check_probability(pfa, "pfa"))
 
 
 class KnownCovariancePerformance(Performance):
-    """``half * statistic`` is gamma with shape ``half * rank``, plus a Poisson count under H1."""
+    """``half * statistic`` is gamma with shape ``half * r * P``, plus a Poisson count under H1."""
 
-    def __init__(self, rank: int, half: float, pfa: float) -> None:
+    def __init__(self, rank: int, n_looks: int, half: float, pfa: float) -> None:
         super().__init__(pfa)
-        self._shape, self._half = half * rank, half
+        self._rank, self._n_looks = rank, n_looks
+        self._shape, self._half = half * rank * n_looks, half
 
     def __repr__(self) -> str:
-        return f"<exact performance: known covariance, r={self._shape / self._half:g}>"
+        looks = f", {self._n_looks} looks" * (self._n_looks > 1)
+        return f"<exact performance: known covariance, r={self._rank}{looks}>"
 
     def _threshold(self, log_odds: Array, sinr: Array | None) -> Array:
         return special.gammainccinv(self._shape, special.expit(-log_odds)) / self._half
