@@ -5,11 +5,15 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.linalg import rq
 
-from ._numerics import LARGE, energy, orthonormal_rows, times_upper
+from ._numerics import LARGE, energy, hermitian, invert, orthonormal_rows, times_upper, triangular
 from ._typing import Array
-from ._validation import check_finite, field_of, to_field
+from ._validation import MAX_STATISTIC, check_finite, field_of, to_field
 
 _BLOCK_BYTES = 2**20
+_OVERFLOW = (
+    "X is over 1e150 times larger than the secondary data, and its energy overflows. Give both in "
+    "the same unit."
+)
 
 
 def stream_invariants(
@@ -30,10 +34,7 @@ def stream_invariants(
             energies, signs = split(block, mean)
         if not energies.max() < 1e300:
             check_finite(block, first_row=first)
-            raise ValueError(
-                "X is over 1e150 times larger than the secondary data, and its energy overflows. "
-                "Give both in the same unit."
-            )
+            raise ValueError(_OVERFLOW)
         m1 = energies[:, 0] if signs is None else signs * energies[:, 0]
         yield slice(first, first + len(block)), m1, energies[:, 1]
 
@@ -78,7 +79,7 @@ def _by_triangle(whitener: Array, rank: int, size: int, signed: bool) -> Split:
 def project(X: Array, mean: Array | None, weights: Array) -> Array:
     """Return ``(X - mean) @ weights``, in blocks."""
     check_finite(X)
-    size = max(1024, _BLOCK_BYTES // weights[:, 0].nbytes)
+    size = max(1024, _BLOCK_BYTES // weights[:, 0].nbytes) * X.shape[-1] // X[0].size or 1
     blocks = (to_field(X[k : k + size], field_of(weights)) for k in range(0, len(X), size))
     return np.concatenate([(each if mean is None else each - mean) @ weights for each in blocks])
 
@@ -94,3 +95,67 @@ def bank_invariants(white: Array, signals: Array, signed: bool = False) -> tuple
         residual = residual - vector * amplitude[..., None]
         m1 = m1 + np.abs(amplitude) * (amplitude if signed else np.abs(amplitude))
     return m1, energy(residual) * (signals.shape[-2] < signals.shape[-1])
+
+
+def stream_looks(
+    X: Array, mean: Array | None, whitener: Array, signal_rank: int, n_secondary: int
+) -> Iterator[tuple[slice, Array, Array]]:
+    """Yield ``(rows, statistic, 0)`` for successive samples of ``X``, ``(n_samples, P, N)``."""
+    _, P, N = X.shape
+    size = max(1, _BLOCK_BYTES // (P * N * whitener.itemsize))
+    for first in range(0, len(X), size):
+        block = to_field(X[first : first + size], field_of(whitener))
+        with np.errstate(over="ignore", invalid="ignore"):
+            white = (block if mean is None else block - mean).reshape(-1, N) @ whitener
+            if not energy(white).max() < 1e300:
+                check_finite(block, first_row=first)
+                raise ValueError(_OVERFLOW)
+        white = white.reshape(len(block), P, -1)
+        white = white if mean is None else decorrelate_looks(white, n_secondary)
+        yield slice(first, first + len(block)), look_statistic(white, signal_rank), np.zeros(())
+
+
+def decorrelate_looks(white: Array, K: int) -> Array:
+    """Make looks ``(..., P, n)`` independent again, once the mean of K rows was taken from all.
+
+    They share that mean's error, so their covariance is ``I + ones / K``. The whitener
+    has scaled them by the root of ``K / (K + 1)``, which is right for one look alone.
+    """
+    common = 1 - np.sqrt(K / (K + white.shape[-2]))
+    return (white - common * white.mean(axis=-2, keepdims=True)) * np.sqrt((K + 1) / K)
+
+
+def look_statistic(white: Array, rank: int) -> Array:
+    """Return ``det(I + W W^H) / det(I + W3 W3^H) - 1`` for whitened looks ``(..., P, n)``."""
+    P, n = white.shape[-2:]
+    # Only each part's P x P product counts, so neither needs more than P columns.
+    rest, signal = (
+        hermitian(triangular(hermitian(part))) if part.shape[-1] > P else part
+        for part in (white[..., : n - rank], white[..., n - rank :])
+    )
+    factor = _with_identity(np.concatenate([rest, signal], axis=-1))
+    return _excess(np.diagonal(factor, axis1=-2, axis2=-1)[..., rest.shape[-1] :])
+
+
+def bank_look_statistic(white: Array, signals: Array) -> Array:
+    """Return `look_statistic` for each of a bank of subspaces ``(..., B, r, n)``.
+
+    With orthonormal rows Q, the ratio is ``1 / det(Q (I + W^H W)^-1 Q^H)``: one factor serves all.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):  # NaN marks a singular training set
+        rows = (
+            orthonormal_rows(signals) @ invert(_with_identity(white), np.zeros(()))[..., None, :, :]
+        )
+        return _excess(1 / np.abs(np.vecdot(orthonormal_rows(rows), rows)))
+
+
+def _with_identity(W: Array) -> Array:
+    """Return the triangular factor of ``I + W^H W``, which is never formed."""
+    n = W.shape[-1]
+    return triangular(np.concatenate([W, np.broadcast_to(np.eye(n), (*W.shape[:-2], n, n))], -2))
+
+
+def _excess(pivots: Array) -> Array:
+    """Return the product of the pivots' squares, less 1."""
+    logs = 2 * np.log(np.abs(pivots)).sum(axis=-1)
+    return np.minimum(np.expm1(np.clip(logs, 0, 700)), MAX_STATISTIC)

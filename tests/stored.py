@@ -35,6 +35,7 @@ def fitted_estimators(with_others):
         ),
         "replacement": skdetect.AMF(H, J, signal_model="replacement"),
         "power": skdetect.PowerCFAR("os", pfa=0.01),
+        "looks": skdetect.MultiLookGLRT(H, J, n_looks=4, pfa=0.01, assume_centered=False),
         "invariant": skdetect.MaximalInvariant(H, J),
         "real": skdetect.ComplexToReal(),
         "comparison": skdetect.DetectorComparison(
@@ -62,6 +63,8 @@ def outputs(estimator, X):
     if hasattr(estimator, "objects"):
         X = X * np.linspace(1, 2, len(X))[:, None]  # no cell then ties with its own held-out score
         return np.r_[estimator.p_value(X), estimator.objects(X).to_numpy(float).ravel()]
+    if hasattr(estimator, "n_looks"):
+        X = X.reshape(-1, estimator.n_looks, X.shape[1])
     p = estimator.p_value(X) if estimator.pfa_ else []
     return np.r_[estimator.decision_function(X), estimator.predict(X), p, estimator.threshold_]
 

@@ -22,7 +22,7 @@ CLASSES = list(
     dict.fromkeys(
         cls
         for cls in (getattr(detectors, name) for name in detectors.__all__)
-        if hasattr(cls, "decision_function") and "threshold" in cls().get_params()
+        if hasattr(cls, "decision_function") and "covariance" in cls().get_params()
     )
 )
 NAMES = [cls.__name__ for cls in CLASSES]

@@ -76,6 +76,9 @@ class Problem:
     def with_secondary(self, n_secondary: int) -> "Problem":
         return replace(self, sizes=replace(self.sizes, n_secondary=n_secondary))
 
+    def with_looks(self, n_looks: int) -> "Problem":
+        return replace(self, sizes=replace(self.sizes, n_looks=n_looks))
+
     def sinr_db(self, m1: Array, m2: Array) -> Array:
         """Estimate the output SINR from the invariant."""
         with np.errstate(divide="ignore"):

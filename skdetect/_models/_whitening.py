@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._geometry import bank_invariants
+from .._geometry import bank_invariants, bank_look_statistic, decorrelate_looks, look_statistic
 from .._numerics import LARGE, energy
 from .._typing import Array
 from .._validation import DOUBLE
@@ -42,9 +42,9 @@ class Whitening:
         if self.model.sums and self.rotation.shape[1] >= LARGE and not by_qr:
             floor = precision * np.linalg.norm(size, axis=(-2, -1))
             if (whitener := self._quickly(centred, floor, summed)) is not None:
-                return Trained(mean, whitener if mean is None else whitener * shrink, None)
+                return Trained(mean, whitener if mean is None else whitener * shrink, None, K)
         factor, inverse = self.model.factor(Secondary(centred, self.rotation, size, precision, dof))
-        return Trained(mean, self.rotation @ (inverse * shrink), factor)
+        return Trained(mean, self.rotation @ (inverse * shrink), factor, K)
 
     def _quickly(self, Z: Array, floor: Array, is_factor: bool) -> Array | None:
         """Return the whiteners from scatter matrices, or None if any of them needs QR."""
@@ -78,6 +78,29 @@ class Whitening:
             )
         d = white.shape[-1] - self.signal_rank
         return energy(white[..., None, d:]), energy(white[..., None, :d])
+
+    def look_invariants(self, trained: Trained, looks: Array) -> tuple[Array, Array]:
+        """Return ``m1`` and ``m2`` of samples ``(..., P, N)``, as ``(..., members)``.
+
+        The first axes are those of the training sets; samples on any further axes share their set.
+        For one look these are `invariants`. For more, ``m1`` is the GLRT's statistic and ``m2`` 0.
+        """
+        batch, (P, N) = trained.whitener.ndim - 2, looks.shape[-2:]
+        rows, shape = looks.reshape(*looks.shape[:batch], -1, N), looks.shape[batch:-2]
+        if P == 1:
+            m1, m2 = self.invariants(trained, rows)
+        else:
+            white = self.whiten(trained, rows)
+            white = white.reshape(*white.shape[:-2], -1, P, white.shape[-1])
+            if trained.mean is not None:
+                white = decorrelate_looks(white, trained.n_secondary)
+            if self.signals is None:
+                m1 = look_statistic(white, self.signal_rank)[..., None]
+            else:
+                m1 = bank_look_statistic(white, self.whiten_signals(trained)[..., None, :, :, :])
+            m2 = np.zeros(m1.shape)
+        shape = (*m1.shape[:batch], *shape, m1.shape[-1])
+        return m1.reshape(shape), m2.reshape(shape)
 
     def covariance_of(self, Z: Array | Summary, trained: Trained) -> Array:
         """Return the model's estimate of ``E[x x^H]`` from one training set."""

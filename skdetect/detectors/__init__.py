@@ -4,6 +4,7 @@ from ._base import BaseDetector
 from ._blueprint import Blueprint
 from ._custom import InvariantDetector
 from ._docs import fill_docstring
+from ._multi_look import MultiLookGLRT
 from ._paper import AMF, CMPID, GLRT, LMPID, MPID, EnergyDetector, TwoStepGLRT
 from ._power import PowerCFAR
 from ._selective import ABORT, ACE, WABORT, Kalson, Rao
@@ -22,6 +23,7 @@ __all__ = [
     "InvariantDetector",
     "Kalson",
     "MaximalInvariant",
+    "MultiLookGLRT",
     "PowerCFAR",
     "Rao",
     "TwoStepGLRT",

@@ -7,7 +7,7 @@ from sklearn.base import clone
 
 from .._models import Problem
 from .._typing import Array
-from .._validation import Channels, Data, check_bank, check_subspaces, read
+from .._validation import Channels, Data, check_bank, check_subspaces, read, read_snapshots
 from ..theory import NullLaw, OperatingPoint
 from ._adaptive import AdaptiveEstimator
 from ._base import BaseDetector, store_null
@@ -31,8 +31,10 @@ class Blueprint:
 
     def read_snapshots(self, X: Any) -> Data:
         """Open rows of data, which must match those of any earlier fit."""
-        fitted = hasattr(self.detector, "whitener_")
-        return self.detector._read_test_data(X) if fitted else self.detector._read_rows(X)
+        data = read_snapshots(self.detector._read_rows(X))
+        if hasattr(self.detector, "whitener_"):
+            self.detector._check_channels(data)
+        return data
 
     def read_cube(self, X: Any) -> Data:
         """Open snapshots along a last axis. They may be masked, and a Dask array stays lazy."""

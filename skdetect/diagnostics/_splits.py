@@ -48,11 +48,12 @@ def check_splits(
         fitted = getattr(detector, "n_secondary_", n)
         n_secondary = fitted if fitted <= n // 2 else 2 * N
     K = check_count(n_secondary, "n_secondary", 1)
+    too_few = f"X has {n} rows: too few to train on {K} and test on others. Add rows. {ROWS_SLIP}"
     if n < K + 2:
-        raise ValueError(
-            f"X has {n} rows: too few to train on {K} and test on others. Add rows. {ROWS_SLIP}"
-        )
+        raise ValueError(too_few)
     problem = blueprint.pose(data, field, K, evidence.gains())
+    if n < K + (P := problem.sizes.n_looks):
+        raise ValueError(too_few)
     problem.model.check_enough(problem.sizes, "Raise n_secondary.")
     null = blueprint.null_law(problem)
     rule, thresholds = null.rule(), null.performance().threshold(nominal)
@@ -63,18 +64,18 @@ def check_splits(
             warn(text, DataWarning)
 
     sums = np.zeros((2, len(nominal)))
-    n_tests = min(_TESTS_PER_SPLIT, n - K, K if split == "adjacent" else n)
-    size = max(1, _BATCH_VALUES // ((K + n_tests) * N + N**2 + n_tests * len(nominal)))
+    n_tests = min(_TESTS_PER_SPLIT, (n - K) // P, -(-K // P) if split == "adjacent" else n)
+    size = max(1, _BATCH_VALUES // ((K + n_tests * P) * N + N**2 + n_tests * len(nominal)))
     for done in range(0, n_splits, size):
-        rows = _splits(n, K + n_tests, min(size, n_splits - done), split, rng)
-        statistic = _score(evidence.whitening, rule, data, rows, K, field)
+        rows = _splits(n, K + n_tests * P, min(size, n_splits - done), split, rng)
+        statistic = _score(evidence.whitening, rule, data, rows, K, P, field)
         rates = (statistic[..., None] > thresholds).mean(axis=1)
         sums += rates.sum(axis=0), (rates**2).sum(axis=0)
     rate, square = sums / n_splits
     variance = (square - rate**2) * n_splits / (n_splits - 1)
     per_split = np.maximum(variance / np.maximum(rate * (1 - rate), 1e-300), 1 / n_tests)
     table = rate_table(
-        type(detector).__name__, nominal, rate, 1 / (1 / n + per_split / n_splits), level
+        type(detector).__name__, nominal, rate, 1 / (P / n + per_split / n_splits), level
     )
 
     causes = {finding.name: text for finding, text in found.items()}
@@ -92,9 +93,12 @@ def _splits(n: int, size: int, n_splits: int, split: str, rng: np.random.Generat
     return np.array([rng.choice(n, size, replace=False) for _ in range(n_splits)])
 
 
-def _score(whitening: Whitening, rule: Rule, data: Data, rows: Array, K: int, field: str) -> Array:
+def _score(
+    whitening: Whitening, rule: Rule, data: Data, rows: Array, K: int, P: int, field: str
+) -> Array:
     batch = to_field(data.values[rows], field)
-    m1, m2 = whitening.invariants(whitening.train(batch[:, :K], data.precision), batch[:, K:])
+    looks = batch[:, K:].reshape(len(batch), -1, P, batch.shape[-1])
+    m1, m2 = whitening.look_invariants(whitening.train(batch[:, :K], data.precision), looks)
     if np.isnan(m1).any():
         raise ValueError(
             f"Some sets of {K} rows have a singular covariance. Drop zero, no-data and repeated "

@@ -14,6 +14,7 @@ from skdetect import (
     DetectorComparison,
     LearnedDetector,
     MaximalInvariant,
+    MultiLookGLRT,
     PfaCalibrated,
     TwoStepGLRT,
 )
@@ -51,6 +52,7 @@ def detectors(**params):
         GLRT(response="margin", pfa=0.2, covariance="persymmetric"),
         SizedACE(response="margin", pfa=0.2, covariance="tyler"),
         GLRT(response="margin", threshold=0.5, covariance="shrinkage"),
+        MultiLookGLRT(response="margin", pfa=0.2),
         MaximalInvariant(),
         ComplexToReal(),
         DiagonalLoading(),
