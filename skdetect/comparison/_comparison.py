@@ -24,6 +24,7 @@ from .._validation import (
     check_count,
     check_finite,
     check_labels,
+    check_looks,
     check_probabilities,
     check_probability,
     check_reals,
@@ -57,6 +58,11 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
     in the scenario, its curves use one set on simulated target-free trials, so that the ``pfa``
     column is true, and their intervals allow for that. ``table.attrs["threshold_method"]`` says
     which detectors those are. :meth:`summary` always uses the fitted thresholds.
+
+    Beside a :class:`~skdetect.MultiLookGLRT`, all detectors face one target, whose ``sinr_db`` is
+    spread over the scenario's ``n_looks``, or else over the most that any detector takes. Each is
+    shown as many of the first looks as it takes: a single-look detector gets one, with its share
+    of the SINR. ``table.attrs["n_looks"]`` has the spread.
 
     ``scenario`` and the parameters after it take effect with no new fit. Once any other has
     changed, they all wait for the next fit.
@@ -289,8 +295,9 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
         DataFrame
             Columns detector, pfa, pd, sinr_db and loss_db. The loss is against the MPID bound for
             a matched signal in Gaussian noise with the sample covariance, so a detector that knows
-            more can have a negative one. If any row is simulated, sinr_db_low, sinr_db_high and
-            method follow.
+            more can have a negative one. For a target in several looks it is against
+            :func:`~skdetect.theory.known_covariance`. If any row is simulated, sinr_db_low,
+            sinr_db_high and method follow.
         """
         wanted = _grid(swerling, cos2, check_probabilities(pd, "pd"))
         requests, attrs = self._requests(method, scenario, wanted)
@@ -299,8 +306,8 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
 
     def empirical_roc(self, X: ArrayLike, y: ArrayLike) -> pd.DataFrame:
         """Return the ROC measured on labelled data, as columns detector, threshold, pfa and pd."""
-        members, rows, is_target = self._labelled(X, y)
-        return pd.concat([roc_table(each, rows, is_target) for each in members], ignore_index=True)
+        shown, is_target = self._labelled(X, y)
+        return pd.concat([roc_table(*each, is_target) for each in shown], ignore_index=True)
 
     def summary(self, X: ArrayLike, y: ArrayLike) -> pd.DataFrame:
         """Return each detector's rates on labelled data, at its fitted threshold.
@@ -308,9 +315,9 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
         The columns are detector, nominal_pfa, pfa, pfa_low, pfa_high, pd, pd_low, pd_high and auc.
         The intervals are for this one training set, around which the nominal Pfa is an average.
         """
-        members, rows, is_target = self._labelled(X, y)
+        shown, is_target = self._labelled(X, y)
         confidence = check_probability(self._setting("confidence"), "confidence")
-        return pd.DataFrame([summary_row(each, rows, is_target, confidence) for each in members])
+        return pd.DataFrame([summary_row(*each, is_target, confidence) for each in shown])
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -347,10 +354,16 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
             check_scenario(scenes, self.covariance_, getattr(self, "_channel_order", None))
         requests = plan(members, method, scenes, bool(targets[:, 1].min() < 1))
         methods = {r.member.name: r.threshold_method for r in requests}
-        return requests, {"threshold_method": methods, "assumed": sorted(assumed)}
+        looks = {"n_looks": requests[0].spread} if requests[0].spread > 1 else {}
+        return requests, {"threshold_method": methods, "assumed": sorted(assumed), **looks}
 
-    def _labelled(self, X: ArrayLike, y: ArrayLike) -> tuple[list[Member], Any, Array]:
-        data = self._read_test_data(X)
+    def _labelled(self, X: ArrayLike, y: ArrayLike) -> tuple[list[tuple[Member, Any]], Array]:
+        """Return each member that can score with what it is shown, and where the targets are."""
+        n_looks = max(each.n_looks for each in self._members())
+        data = read_snapshots(X, looks=n_looks > 1)
+        self._check_channels(
+            check_looks(data, n_looks, self._channel_order) if n_looks > 1 else data
+        )
         members = [each for each in self._members() if each.scores]
         if not members:
             self.detectors_[next(iter(self.detectors_))].statistic(X)  # raises, and says why
@@ -361,7 +374,7 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
                 DataWarning,
             )
         is_target = check_labels(y, data, self.classes_)[1]
-        return members, data.rows(), is_target
+        return [(each, each.shown(data)) for each in members], is_target
 
 
 def _grid(swerling: Any, cos2: Any, values: Array) -> Array:

@@ -29,6 +29,24 @@ class Request:
     pfa: Array  # lowered to the rate reached if tied scores cannot give it
     scene: Scenario | None  # None for exact curves
     own_threshold: bool = True  # false if the threshold must be simulated too
+    spread: int = 1  # the looks that share the target's SINR
+
+    @property
+    def n_lit(self) -> int:
+        """How many of those looks the member is shown."""
+        return min(self.member.n_looks, self.spread)
+
+    @property
+    def share_db(self) -> float:
+        """Their share of the SINR."""
+        return float(10 * np.log10(self.n_lit / self.spread))
+
+    def seen(self, targets: Array) -> Array:
+        """Return rows ``(swerling, cos2, sinr_db)`` for what the member is shown."""
+        seen = targets + np.array([0, 0, self.share_db])
+        if self.n_lit == 1:  # a snapshot fades as a whole, even if its channels are integrated
+            seen[:, 0] -= np.isin(seen[:, 0], (2, 4))
+        return seen
 
     @property
     def threshold_method(self) -> str:
@@ -50,13 +68,13 @@ def check_rows(n_rows: int) -> None:
 def curve_table(requests: list[Request], targets: Array, runner: Runner) -> pd.DataFrame:
     """Return a row for each request, target ``(swerling, cos2, sinr_db)`` and Pfa."""
     check_rows(len(targets) * sum(len(r.pfa) for r in requests))
-    columns = {r.member.name: _exact(r, targets) for r in requests if r.scene is None}
+    columns = {r.member.name: _exact(r, r.seen(targets)) for r in requests if r.scene is None}
     groups: dict[Any, list[Request]] = {}
     for request in requests:
         if request.scene is not None:
             groups.setdefault(_sharing_key(request), []).append(request)
     for group in groups.values():
-        columns |= _simulated(group, targets, runner)
+        columns |= _simulated(group, group[0].seen(targets), runner)
     return pd.concat(
         [_frame(r, targets, columns[r.member.name]) for r in requests], ignore_index=True
     )
@@ -101,10 +119,12 @@ def _sharing_key(request: Request) -> Any:
 def _rig(group: list[Request]) -> Rig:
     scene, member = group[0].scene, group[0].member
     assert scene is not None
+    scene = scene._with_looks(group[0].n_lit)
     if (problem := member.problem) is None:
         return Rig(scene, (member.estimator,), layout=member.layout)
     whitening = problem.whitening(covariance_gains(scene.covariance))
-    return Rig(scene, tuple(r.member.null for r in group), whitening, problem.sizes.n_secondary)
+    nulls = tuple(r.member.null for r in group)
+    return Rig(scene, nulls, whitening, problem.sizes.n_secondary, n_looks=member.n_looks)
 
 
 def _simulated(

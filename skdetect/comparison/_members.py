@@ -110,6 +110,16 @@ class Member:
         return self.invariant and self.invariant[1]
 
     @property
+    def n_looks(self) -> int:
+        return self.problem.sizes.n_looks if self.problem else 1
+
+    def shown(self, data: Data) -> Any:
+        """Return labelled samples as the member takes them: with its own number of first looks."""
+        if data.values.ndim == 2:
+            return data.rows()
+        return data.rows((slice(None), slice(self.n_looks) if self.n_looks > 1 else 0))
+
+    @property
     def scores(self) -> bool:
         """False for the bound, which has only curves."""
         return self.null is None or self.null.scores

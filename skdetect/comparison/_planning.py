@@ -20,16 +20,18 @@ def plan(
     check_option(method, "method", ("auto", "exact", "simulation"))
     if isinstance(scenes, FittedScenes):
         scenes.warn_if_several(mismatched)
-    requests = []
+    requests, spread = [], _spread(members, scenes)
     for member in members:
         problem, null, pfa = member.problem, member.null, np.array([member.pfa])
         reason = None if null and null.exact else "it has none"
+        if member.n_looks > spread:
+            reason = reason or "the scenario's target is in only some of its looks"
         if problem and isinstance(scenes, Scenario):
             reason = reason or exact_pd_fails(problem, scenes, mismatched)
         elif problem and isinstance(scenes, FittedScenes):
             reason = reason or scenes.exact_pd_fails(problem)
         if reason is None and method != "simulation":
-            requests.append(Request(member, pfa, None))
+            requests.append(Request(member, pfa, None, spread=spread))
             continue
         if method == "exact":
             raise ValueError(
@@ -48,8 +50,23 @@ def plan(
                 "For the average over training sets, pass the detector itself.",
                 DataWarning,
             )
-        requests.append(Request(member, pfa, scene, holds))
+        requests.append(Request(member, pfa, scene, holds, spread))
     return requests
+
+
+def _spread(members: list[Member], scenes: Scenario | FittedScenes) -> int:
+    """Return the looks that share a target: the scenario's, or else the most that any takes."""
+    if isinstance(scenes, Scenario) and scenes.n_looks:
+        return scenes.n_looks
+    most, fewest = (pick(members, key=lambda each: each.n_looks) for pick in (max, min))
+    if fewest.n_looks < most.n_looks:
+        warn(
+            f"The target is taken as spread over the {most.n_looks} looks of {most.name}. "
+            f"{fewest.name} is shown {fewest.n_looks} of them, and so that share of sinr_db. To "
+            "choose the spread, pass scenario=Scenario(..., n_looks=...).",
+            DataWarning,
+        )
+    return most.n_looks
 
 
 def warn_of_replaced_thresholds(requests: list[Request]) -> None:

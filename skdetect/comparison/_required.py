@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import logit
 
 from .._typing import Array
-from ..theory import ClairvoyantNull, RuleRecipe, Sizes, likelihood_rule
+from ..theory import ClairvoyantNull, RuleRecipe, Sizes, known_covariance, likelihood_rule
 from ._curves import Request, check_rows, curve_table
 from ._members import Member
 from ._trials import Runner
@@ -32,15 +32,16 @@ def required_table(requests: list[Request], wanted: Array, runner: Runner) -> pd
         frame = pd.DataFrame({"detector": member.name, "pfa": member.pfa, "pd": goal})
         if request.scene is None and null is not None:
             needed = null.performance().required_sinr(
-                goal, member.pfa, cos2=cos2, swerling=swerling
+                goal, member.pfa, cos2=cos2, swerling=request.seen(wanted)[:, 0]
             )
-            limits = np.repeat(needed[:, None], 3, axis=1)
+            limits = np.repeat(needed[:, None] - request.share_db, 3, axis=1)
         else:
             frame["pfa"] = curves.pfa[curves.detector == member.name].iloc[0]
             limits = np.array([_read_off(curves, member, *row) for row in wanted])
         problem = member.problem or first
         reached = frame["pfa"].iloc[0]  # below the member's own if its scores are tied
-        bound = np.nan if problem is None or not reached else bounds(problem.sizes, reached)
+        sizes = problem and problem.with_looks(request.spread).sizes
+        bound = np.nan if sizes is None or not reached else bounds(sizes, reached)
         with np.errstate(invalid="ignore"):
             frame["sinr_db"], frame["loss_db"] = limits[:, 0], limits[:, 0] - bound
         if simulated:
@@ -51,7 +52,13 @@ def required_table(requests: list[Request], wanted: Array, runner: Runner) -> pd
 
 
 def _bound(sizes: Sizes, pfa: float, goal: Array, swerling: Array) -> Array:
-    """Return what the clairvoyant MPID needs for a matched signal; NaN where it does not exist."""
+    """Return what the clairvoyant MPID needs for a matched signal; NaN where it does not exist.
+
+    Several looks have no such bound, and are held against the test that knows the covariance.
+    """
+    if sizes.n_looks > 1:
+        limit = known_covariance(sizes.signal_rank, field=sizes.field, n_looks=sizes.n_looks)
+        return limit.required_sinr(goal, pfa, swerling=swerling)
     if sizes.dof < sizes.n_free:
         return np.full(goal.shape, np.nan)
     bound = ClairvoyantNull(RuleRecipe(likelihood_rule, sizes.law(), (None,)))

@@ -29,26 +29,37 @@ class Rig:
     whitening: Whitening | None = None
     n_secondary: int = 0
     layout: Layout | None = None
+    n_looks: int = 1  # that the scorers take; the target is in the first ``scene.n_looks``
 
     @property
     def batch_size(self) -> int:
         N = self.scene.n_channels
-        per_trial = N * (self.n_secondary + 2 * N) if self.whitening else 4 * N
+        per_trial = (
+            N * (self.n_secondary + 2 * N + 4 * (self.n_looks - 1)) if self.whitening else 4 * N
+        )
         return max(1, _BATCH_VALUES // per_trial)
 
+    def background(self, size: int, rng: np.random.Generator) -> Array:
+        return self.scene._with_looks(self.n_looks).sample_h0(size, random_state=rng)
+
+    def signal(self, size: int, cos2: float, swerling: int, seed: int) -> Array:
+        """Draw targets of unit SINR."""
+        lit = self.scene.sample_signal(size, 0.0, cos2=cos2, swerling=swerling, random_state=seed)
+        return np.pad(lit, [(0, 0), (0, self.n_looks - lit.shape[1]), (0, 0)])
+
     def prepare(self, size: int, rng: np.random.Generator) -> Callable[[Array, float], list[Array]]:
-        """Draw the secondary data, and return a function that scores one snapshot per trial."""
+        """Draw the secondary data, and return a function that scores each trial's looks."""
         whitening = self.whitening
         if whitening is None:
             return lambda X, sinr: [
-                target_score(each, lay_out(X, self.layout, each)) for each in self.scorers
+                target_score(each, lay_out(X[:, 0], self.layout, each)) for each in self.scorers
             ]
         trained = whitening.train(
             self.scene.sample_secondary((size, self.n_secondary), random_state=rng)
         )
 
         def score(X: Array, sinr: float) -> list[Array]:
-            m1, m2 = (m[:, 0, 0] for m in whitening.invariants(trained, X[:, None]))
+            m1, m2 = (m[:, 0] for m in whitening.look_invariants(trained, X))
             if np.isnan(m1).any():
                 raise ValueError(
                     "A simulated training set is numerically singular. Lower the scenario's "
@@ -71,7 +82,7 @@ def null_scores(rig: Rig, size: int, seed: np.random.SeedSequence, keep: int) ->
     """Return each scorer's ``keep`` highest scores on target-free trials."""
     rng = np.random.default_rng(seed)
     score = rig.prepare(size, rng)
-    return [np.sort(each)[-keep:] for each in score(rig.scene.sample_h0(size, random_state=rng), 0)]
+    return [np.sort(each)[-keep:] for each in score(rig.background(size, rng), 0)]
 
 
 def count_detections(
@@ -83,15 +94,13 @@ def count_detections(
     makes curves smooth and differences between detectors precise.
     """
     rng = np.random.default_rng(seed)
-    score, background = rig.prepare(size, rng), rig.scene.sample_h0(size, random_state=rng)
+    score, background = rig.prepare(size, rng), rig.background(size, rng)
     signal_seed, kind, signal = rng.integers(2**63), None, background
     counts = [np.empty(each.shape, int) for each in thresholds]
     for row, (swerling, cos2, sinr_db) in enumerate(targets):
         if kind != (swerling, cos2):
             kind = swerling, cos2
-            signal = rig.scene.sample_signal(
-                size, 0.0, cos2=cos2, swerling=swerling, random_state=int(signal_seed)
-            )
+            signal = rig.signal(size, cos2, swerling, int(signal_seed))
         sinr = float(power_ratio(sinr_db))
         scores = score(background + np.sqrt(sinr) * signal, sinr)
         for count, levels, values in zip(counts, thresholds, scores, strict=True):
