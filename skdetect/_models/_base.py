@@ -27,7 +27,7 @@ class Trained(NamedTuple):
     mean: Array | None
     whitener: Array  # NaN where the covariance is singular
     factor: Array | None  # of the rotated data, unless a quicker route was taken
-    n_secondary: int
+    n_secondary: int | None = None  # needed where several looks share the mean
 
 
 @dataclass(frozen=True)

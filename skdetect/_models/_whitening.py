@@ -93,6 +93,7 @@ class Whitening:
             white = self.whiten(trained, rows)
             white = white.reshape(*white.shape[:-2], -1, P, white.shape[-1])
             if trained.mean is not None:
+                assert trained.n_secondary is not None
                 white = decorrelate_looks(white, trained.n_secondary)
             if self.signals is None:
                 m1 = look_statistic(white, self.signal_rank)[..., None]
