@@ -16,6 +16,7 @@ ORDER = [
     "selectivity",
     "few_snapshots",
     "space_time",
+    "spread_target",
     "calibration",
 ]
 
