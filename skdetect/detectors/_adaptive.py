@@ -93,6 +93,9 @@ class AdaptiveEstimator(Estimator):
     def _model(self) -> CovarianceModel:
         return resolve_model(self.covariance)
 
+    def _checked_looks(self) -> int:
+        return 1
+
     def _as_cube(self, data: Data) -> Data:
         """Return a scan's data with its channels on a last axis."""
         return data

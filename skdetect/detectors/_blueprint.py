@@ -56,6 +56,9 @@ class Blueprint:
         """Return the problem for other subspaces than the detector's, which have been checked."""
         return self.detector._pose(H, J, K)
 
+    def looks(self) -> int:
+        return self.detector._checked_looks()
+
     def model(self) -> CovarianceModel:
         return self.detector._model()
 

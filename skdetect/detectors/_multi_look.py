@@ -130,11 +130,6 @@ class MultiLookGLRT(BaseDetector):
     def _fitted_problem(self) -> Problem:
         return super()._fitted_problem().with_looks(*self._rule_arguments)
 
-    def _as_cube(self, data: Data) -> Data:
-        if self._checked_looks() > 1:
-            raise ValueError("A scan tests one cell at a time. Use GLRT, or n_looks=1.")
-        return data
-
     def _read_rows(self, X: Any) -> Data:
         return read_snapshots(X, looks=True)
 

@@ -69,7 +69,7 @@ class SlidingDetector(ClassifierMixin, MetaEstimatorMixin, Estimator):
         K, its number of training cells.
     loss_db_ : float
         What that K costs the GLRT, or CA-CFAR, against a known covariance, at Pd 0.9.
-        NaN if a regularised covariance has K below N.
+        NaN if a regularised covariance has K below N; approximate for looks above rank one.
     threshold_ : float
         The threshold of each cell's best statistic.
     threshold_method_ : {"exact", "simulation", "held-out", "given"}
@@ -161,7 +161,7 @@ class SlidingDetector(ClassifierMixin, MetaEstimatorMixin, Estimator):
         options = {
             name: getattr(self, name) for name in ("axis", "training", "guard", "step", "wrap")
         }
-        choice = WindowChoice(cube.data, **options)
+        choice = WindowChoice(cube.data, looks=blueprint.looks(), **options)
         bank = None if self.bank is None else read(self.bank, "bank")
 
         field = resolve_field(self.detector.field, cube.is_complex())

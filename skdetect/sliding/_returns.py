@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import logit
 
-from .._geometry import bank_invariants
+from .._geometry import bank_invariants, bank_look_statistic
 from .._numerics import energy, hermitian, orthonormal_rows, prime_quantile
 from .._typing import Array
 from ._cube import Block
+from ._looks import read_looks
 from ._manifold import Manifold
 from ._plan import ScanPlan
 
@@ -43,7 +44,8 @@ def find_returns(pfa: float, block: Block) -> Returns:
     run, scores, grid = block.run, block.scores[block.core], block.scores.shape[:-1]
     plan, law = run.plan, run.plan.null.recipe.law
     hit = scores[..., 0] > plan.point.threshold
-    if plan.members > 1:  # several strong returns can keep each other below the threshold
+    if plan.members > 1 and plan.problem.sizes.n_looks == 1:
+        # Several strong returns can keep each other below the threshold.
         hit |= scores[..., 1] > prime_quantile(-logit(pfa), law.a + law.c, law.b)
     corner = [part.indices(size)[0] for part, size in zip(block.core, grid, strict=True)]
     cells = np.ravel_multi_index(tuple((np.argwhere(hit) + corner).T), grid)
@@ -119,6 +121,14 @@ class _Cells:
         return position
 
 
+class _Looks(_Cells):
+    """The same with ``white`` as ``(cells, looks, n)``, and nothing to project out."""
+
+    def split(self, signals: Array, project: Any) -> tuple[Array, Array, Array]:
+        statistic = bank_look_statistic(self.white, signals)
+        return statistic, np.zeros(statistic.shape), np.ones(statistic.shape)
+
+
 def _vertex(heights: Array, limit: float) -> Array:
     """Return where the parabola through three heights peaks, or 0 if it has no peak."""
     before, middle, after = heights.T
@@ -140,6 +150,9 @@ def _examine(block: Block, windows: Array, manifold: Manifold | None, pfa: float
     cells, K = _Cells(white, trained.whitener, mean, bank, manifold, run.plan), windows.shape[1] - 1
     best = block.scores.reshape(-1, 2)[windows[:, -1], 0]
 
+    if run.plan.problem.sizes.n_looks > 1:
+        return _spread(block, cells, windows, best)
+
     first = cells.locate(np.empty((len(data), 0)))[:, None]
     groups = [] if manifold is None else _several(cells, manifold, first, K, pfa)
     alone = best > run.plan.point.threshold
@@ -157,6 +170,25 @@ def _examine(block: Block, windows: Array, manifold: Manifold | None, pfa: float
             levels = statistic, sinr_db, sinr_db + 10 * np.log10(rest)
             found.append((index + block.origin, offsets, positions[:, k], *levels))
     return Returns(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def _spread(block: Block, cells: _Cells, windows: Array, best: Array) -> Returns:
+    """Return one return for each cell's looks, at the centre of their SINR and with its sum."""
+    snapshots, span = block.run.snapshots, cells.plan.spans[0]
+    looks, shifts = read_looks(snapshots, windows[:, -1], span)
+    sound = np.asarray(np.isfinite(looks).all(axis=-1))
+    white = np.where(sound[..., None], (looks - cells.mean) @ cells.whitener, 0)
+    positions = replace(_Looks(**vars(cells)), white=white).locate(np.empty((len(white), 0)))
+    m1, m2 = bank_invariants(white, cells.signals(positions[:, None])[:, None])
+    problem = cells.plan.problem.with_secondary(windows.shape[1] - 1)
+    each = problem.model.sinr(m1[..., 0], m2[..., 0], problem.sizes) * sound
+    index = np.column_stack(np.unravel_index(windows[:, -1], snapshots.grid))
+    offsets, weights = np.zeros(index.shape), np.maximum(each, 1e-9)
+    offsets[:, span.axis] = np.average(shifts, axis=1, weights=weights)
+    sinr_db = 10 * np.log10(np.maximum(each.sum(axis=1), 1e-9))
+    return Returns(
+        index + block.origin, offsets, positions, best, sinr_db, np.full(len(best), -np.inf)
+    )
 
 
 def _measure(cells: _Cells, positions: Array, k: int, K: int) -> tuple[Array, ...]:

@@ -94,7 +94,9 @@ def scan(
     if check_option(engine, "engine", ("auto", "numba", "numpy")) == "numba":
         require("numba", "fast")
     auto = isinstance(step, str) and bool(check_option(step, "step", ("auto",)))
-    spans = check_window(cube.data, axis, training, guard, 1 if auto else step, wrap)
+    spans = check_window(
+        cube.data, axis, training, guard, 1 if auto else step, wrap, blueprint.looks()
+    )
     plan = plan_scan(blueprint, cube, spans, auto, bank, engine != "numpy")
     return ScanResult(plan, Axes.of(cube.data, plan.spans), cube.scan(plan, n_jobs, progress))
 

@@ -1,5 +1,7 @@
 """A cell's threshold from the detector's null law, and what its window costs."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._models import Problem
@@ -13,6 +15,7 @@ from ..theory import (
     bank_table,
     glrt_rule,
     known_covariance,
+    look_bank_table,
 )
 from ._cube import Cube
 from ._plan import ScanPlan
@@ -34,7 +37,11 @@ def by_law(
     if plan.members == 1 or not null.known:
         own = null.at(pfa, threshold)
         return None, own, (own.threshold, own.pfa, own.pfa_std_error), own.method
-    bank = BankNull(null, bank_table(null, _whitened_banks(plan, box), plan.problem.signed))
+    banks, several = _whitened_banks(plan, box), plan.problem.sizes.n_looks > 1
+    bank = BankNull(
+        null,
+        look_bank_table(null, banks) if several else bank_table(null, banks, plan.problem.signed),
+    )
     own = null.at(bank.member_pfa(pfa), threshold)
     assert own.pfa is not None
     assert own.pfa_std_error is not None
@@ -73,5 +80,6 @@ def loss_db(problem: Problem, pfa: float) -> float:
     if (sizes.dof < sizes.n_free and not problem.model.cfar) or not 0 < pfa < 0.9:
         return np.nan
     law = problem.model.law(sizes)
+    law = replace(law, r=law.r * sizes.n_looks)
     needed = ExactNull(RuleRecipe(glrt_rule, law)).performance(pfa).required_sinr()
     return float(needed - known_covariance(law.r, field=law.field, pfa=pfa).required_sinr())

@@ -20,10 +20,11 @@ class Span:
     guard: int
     step: int = 1
     wrap: bool = False
+    looks: int = 1  # the cells that are tested together; the guard lies beyond them
 
     @property
     def inner(self) -> int:
-        return self.guard // self.step
+        return self.guard // self.step + self.looks // 2
 
     @property
     def reach(self) -> int:
@@ -38,9 +39,8 @@ class Span:
 
     def largest_step(self, length: int) -> int:
         steps = np.arange(1, 257)
-        return int(
-            steps[length // steps > 2 * (self.training + self.guard // steps)].max(initial=1)
-        )
+        reach = self.training + self.guard // steps + self.looks // 2
+        return int(steps[length // steps > 2 * reach].max(initial=1))
 
     def box_starts(self, cells: Array, length: Any) -> tuple[Array, Array]:
         """Return where the outer and guard boxes start: flush against an edge, unless wrapped."""
@@ -108,6 +108,7 @@ def check_window(
     guard: Any,
     step: Any,
     wrap: Any,
+    looks: int,
 ) -> tuple[Span, ...]:
     """Return a span for each window axis of the data."""
     shape = data.values.shape
@@ -134,6 +135,7 @@ def check_window(
             [check_count(value, "guard") for value in each(guard, "guard")],
             [check_count(value, "step", 1) for value in each(step, "step")],
             [bool(check_option(value, "wrap", (True, False))) for value in each(wrap, "wrap")],
+            [looks, 1][: len(axes)],
             strict=True,
         )
     )

@@ -9,6 +9,7 @@ from ._kinds import ClairvoyantNull, ExactNull, NoNull, NullLaw, OperatingPoint,
 from ._known import known_covariance
 from ._law import InvariantLaw, Sizes
 from ._likelihood import likelihood_rule
+from ._look_bank import look_bank_table
 from ._looks import looks_null, looks_rule
 from ._one_sided import OneSidedNull
 from ._performance import Performance

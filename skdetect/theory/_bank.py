@@ -19,7 +19,7 @@ from ._null import null_threshold
 from ._rule import RuleRecipe, glrt_rule
 from ._simulated import SEED
 
-_ODDS = np.array([0.0, 1.5, 3, 4.5, 7, 10, 14, 20, 28])
+ODDS = np.array([0.0, 1.5, 3, 4.5, 7, 10, 14, 20, 28])
 _DRAWS, _BATCH_VALUES = 4096, 2**18
 _MARGIN = 1.06  # for the simulation's error, and for scenes that whiten the bank a little otherwise
 
@@ -69,8 +69,8 @@ def bank_table(null: NullLaw, signals: Array, signed: bool) -> Array:
     # Find, at each energy m1 + m2, the log odds of the squared cosine that meets each threshold.
     grid = np.arange(-12, 50, 0.125)
     total = np.minimum(prime_quantile(grid, law.a + law.c, law.b), 1e100)
-    eta, rule = null_threshold(recipe, _ODDS)[:, None], recipe.rule()
-    low, high = np.full((2, len(_ODDS), len(grid)), [[[-60.0]], [[60.0]]])
+    eta, rule = null_threshold(recipe, ODDS)[:, None], recipe.rule()
+    low, high = np.full((2, len(ODDS), len(grid)), [[[-60.0]], [[60.0]]])
     for _ in range(24):
         middle = (low + high) / 2
         m2 = total * expit(-middle) / (1 + total * expit(middle))
@@ -78,10 +78,13 @@ def bank_table(null: NullLaw, signals: Array, signed: bool) -> Array:
         low, high = np.where(above, low, middle), np.where(above, middle, high)
     near = prime_sf(np.exp(high), law.a, law.c)
     weights = expit(grid) * expit(-grid) * near
-    factors = np.exp(np.interp(-logit(near), [-3, *_ODDS], np.log([1, *overlap])))
+    factors = np.exp(np.interp(-logit(near), [-3, *ODDS], np.log([1, *overlap])))
     times = (weights * factors).sum(axis=1) / weights.sum(axis=1)
+    return worth_table(expit(-ODDS) / (1 + signed), times, error, members)
 
-    p = expit(-_ODDS) / (1 + signed)
+
+def worth_table(p: Array, times: Array, error: Array, members: int) -> Array:
+    """Return a `BankNull`'s table, if the bank multiplies a member's rates ``p`` by ``times``."""
     usable = times * p < 0.8
     worth = np.log1p(-(times * p)[usable]) / np.log1p(-p[usable])
     worth = np.clip(worth * np.clip(worth, 1, _MARGIN), 1, _MARGIN * members)
@@ -89,7 +92,7 @@ def bank_table(null: NullLaw, signals: Array, signed: bool) -> Array:
 
 
 def _overlaps(law: InvariantLaw, signals: Array, signed: bool) -> tuple[Array, Array]:
-    """Return P(near some member) / P(near one) at each of ``_ODDS``, and its relative error.
+    """Return P(near some member) / P(near one) at each of ``ODDS``, and its relative error.
 
     Directions are drawn near a random member, and each counts as one over the members it is near.
     """
@@ -116,7 +119,7 @@ def _overlaps(law: InvariantLaw, signals: Array, signed: bool) -> tuple[Array, A
         )
         squares = energy(along), np.vecdot(along, across).real, energy(across)
         uniform, found = rng.uniform(size=(*chosen.shape, 1)), []
-        for odds in _ODDS:
+        for odds in ODDS:
             limit, ratio = (
                 prime_quantile(-logit(expit(-odds) * u), law.a, law.c) for u in (1, uniform)
             )

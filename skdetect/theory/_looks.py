@@ -34,7 +34,7 @@ def looks_null(recipe: RuleRecipe) -> NullLaw:
 
 
 @lru_cache(maxsize=256)
-def _product(law: InvariantLaw, n_looks: int) -> BetaProduct:
+def beta_product(law: InvariantLaw, n_looks: int) -> BetaProduct:
     """The law is symmetric in the rank and the looks, so the smaller counts the factors."""
     fewer, more = sorted((law.r, n_looks))
     return BetaProduct(law.b, law.half, fewer, law.half * more)
@@ -62,7 +62,9 @@ class LooksNull(NullLaw):
 
     def matching(self, other: NullLaw, statistic: Array) -> Array:
         """Match the odds of ``log(1 + statistic)``, which stays in range at any rank."""
-        own, theirs = (_product(each.recipe.law, *each.recipe.parameters) for each in (self, other))
+        own, theirs = (
+            beta_product(each.recipe.law, *each.recipe.parameters) for each in (self, other)
+        )
         found = own.lookup(theirs.table(np.log1p(np.maximum(statistic, 0))))
         return np.expm1(np.minimum(found, np.log(MAX_STATISTIC)))
 
@@ -72,7 +74,7 @@ class LooksPerformance(Performance):
 
     def __init__(self, law: InvariantLaw, n_looks: int, *, pfa: float) -> None:
         super().__init__(pfa)
-        self._law, self._n_looks, self._product = law, n_looks, _product(law, n_looks)
+        self._law, self._n_looks, self._product = law, n_looks, beta_product(law, n_looks)
 
     def __repr__(self) -> str:
         return f"<exact performance: {self._sizes()}>"

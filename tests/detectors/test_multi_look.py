@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import null_space
 from sklearn.model_selection import cross_val_score
 
-from skdetect import GLRT, MultiLookGLRT, Scenario, check_calibration, scan
+from skdetect import GLRT, MultiLookGLRT, Scenario, check_calibration
 from skdetect._validation import read_snapshots
 from skdetect.datasets import make_detection
 from skdetect.detectors import Blueprint
@@ -172,7 +172,6 @@ def test_errors(rng):
         (lambda: detector.predict(holed), r"NaN at index \[2, 1, 3\]"),
         (lambda: detector.fit(holed), r"NaN at index \[2, 1, 3\]"),
         (lambda: detector.predict(X * 1e200), "same unit"),
-        (lambda: scan(detector, Z, training=8), "one cell at a time"),
         (lambda: detector.set_params(n_looks=0).fit(Z), "n_looks must be a whole number"),
     ]:
         with pytest.raises(ValueError, match=message):
