@@ -1,6 +1,7 @@
 """General numerics, which know nothing of detection."""
 
 from ._binomial import binomial_interval
+from ._forms import QuadraticForm
 from ._kummer import LogKummer
 from ._linalg import (
     column_gains,

@@ -64,3 +64,10 @@ def warn_of_replaced_thresholds(requests: list[Request]) -> None:
                 "measure that threshold with summary.",
                 DataWarning,
             )
+        elif member.null and member.null.confidence and not request.own_threshold:
+            warn(
+                f"The law behind the confidence of {member.name} does not hold in this scene, so "
+                f"its curve is for an average pfa={member.pfa:g}. Leave out confidence=, or "
+                "measure its threshold with summary.",
+                DataWarning,
+            )

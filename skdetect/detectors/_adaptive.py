@@ -88,6 +88,8 @@ class AdaptiveEstimator(Estimator):
         if version < 2 and "whitener_" in state:
             name = _model_name(state.get("covariance", "sample"))
             state |= {"_model_name": name, "_replaces": False, "_signed": False}
+        if version < 2 and "threshold_" in state:
+            state |= {"_confidence": None, "_rate_table": None}
 
     def _options(self) -> tuple[bool, bool, bool]:
         """Tell whether the mean is zero, the target replaces it, and the amplitude is positive."""

@@ -14,6 +14,7 @@ from .._models import CovarianceModel, resolve_model
 from .._typing import Array
 from .._validation import check_number, check_option, check_probability, read_snapshots, unpack
 from ..theory import (
+    ConfidentNull,
     InvariantLaw,
     NullLaw,
     OneSidedNull,
@@ -41,6 +42,8 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
     pfa_std_error_: float | None
     _null_law: str  # the kind's name: stored state is plain strings, numbers and arrays
     _null_table: Array | None
+    _confidence: float | None
+    _rate_table: Array | None
     _law_fields: tuple[Any, ...]
     _rule_arguments: tuple[Any, ...]
 
@@ -57,6 +60,7 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
         response: str = "statistic",
         signal_model: str = "additive",
         alternative: str = "two-sided",
+        confidence: float | None = None,
     ) -> None:
         self.signal_subspace = signal_subspace
         self.interference_subspace = interference_subspace
@@ -68,6 +72,7 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
         self.response = response
         self.signal_model = signal_model
         self.alternative = alternative
+        self.confidence = confidence
 
     @staticmethod
     def _rule(law: InvariantLaw, *arguments: Any) -> Rule:
@@ -121,6 +126,8 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
             "pfa_std_error_": point.pfa_std_error,
             "_null_law": point.null.name,
             "_null_table": point.null.table,
+            "_confidence": point.null.confidence,
+            "_rate_table": point.null.rate_table,
             "_law_fields": tuple(vars(point.null.recipe.law).values()),
             "_rule_arguments": point.null.recipe.parameters,
         }
@@ -149,7 +156,10 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
         return self.classes_[(self.statistic(X) > threshold).astype(np.intp)]
 
     def p_value(self, X: ArrayLike) -> Array:
-        """Return, for each row of ``X``, the Pfa of a threshold set at its statistic."""
+        """Return, for each row of ``X``, the Pfa of a threshold set at its statistic.
+
+        With a ``confidence``, it is the least ``pfa`` at which the row would be a detection.
+        """
         return self._fitted_point().null.p_value(self.statistic(X))
 
     def amplitude(self, X: ArrayLike) -> Array:
@@ -208,7 +218,7 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
         model = resolve_model(self.covariance)
         model.check_enough(sizes, "Raise n_secondary.")
         if self.threshold is None:
-            return self._null_for(sizes, model).performance(self._check_operating_point()[0])
+            return self._promise_for(sizes, model).performance(self._check_operating_point()[0])
         return self._point_for(sizes, model).performance
 
     def required_secondary(
@@ -284,20 +294,25 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
         null = self._null(self._recipe(law, self._arguments(law)), sizes, model)
         return OneSidedNull(null) if self._options()[2] else null
 
+    def _promise_for(self, sizes: Sizes, model: CovarianceModel) -> NullLaw:
+        """Return the law in which ``pfa`` is read: `_null_for`, at the confidence if any."""
+        null = self._null_for(sizes, model)
+        if self.confidence is None:
+            return null
+        return ConfidentNull(null, check_probability(self.confidence, "confidence"))
+
     def _point_for(self, sizes: Sizes, model: CovarianceModel) -> OperatingPoint:
-        return self._null_for(sizes, model).at(*self._check_operating_point())
+        return self._promise_for(sizes, model).at(*self._check_operating_point())
 
     def _fitted_point(self) -> OperatingPoint:
         check_is_fitted(self)
         recipe = self._recipe(InvariantLaw(*self._law_fields), self._rule_arguments)
         null = NullLaw.restore(self._null_law, recipe, self._null_table)
+        null = OneSidedNull(null) if self._signed else null
+        if self._confidence is not None:
+            null = ConfidentNull(null, self._confidence, self._rate_table)
         rate = self.pfa_, self.pfa_std_error_
-        return OperatingPoint(
-            OneSidedNull(null) if self._signed else null,
-            self.threshold_,
-            *rate,
-            self.threshold_method_,
-        )
+        return OperatingPoint(null, self.threshold_, *rate, self.threshold_method_)
 
 
 def _rank(basis: Any, n_channels: int, kind: str) -> int | None:

@@ -6,6 +6,8 @@ from typing import Any
 from .._models import Problem, resolve_model
 from .._typing import Array
 from .._validation import Channels, Data, check_bank, check_subspaces, read_snapshots
+from .._warn import warn
+from ..exceptions import CalibrationWarning
 from ..theory import NullLaw, OperatingPoint
 from ._adaptive import AdaptiveEstimator
 from ._base import BaseDetector
@@ -45,10 +47,18 @@ class Blueprint:
         return problem if members is None else problem.with_bank(members)
 
     def null_law(self, problem: Problem) -> NullLaw:
+        """Return the law over training sets, in which a ``confidence`` has no part."""
         return self.detector._null_for(problem.sizes, problem.model)
 
     def operating_point(self, problem: Problem) -> OperatingPoint:
-        return self.detector._point_for(problem.sizes, problem.model)
+        """Return the threshold for training anew at every test."""
+        if self.detector.confidence is not None:
+            warn(
+                "A scan trains anew in every cell, so its rate is the average over training sets, "
+                "and confidence is not used. Set confidence=None; for fewer alarms, lower pfa.",
+                CalibrationWarning,
+            )
+        return self.null_law(problem).at(*self.detector._check_operating_point())
 
     def as_fitted(self) -> tuple[Problem, OperatingPoint]:
         """Return the problem and the threshold of the detector's own fit."""

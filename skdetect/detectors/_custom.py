@@ -50,6 +50,7 @@ class InvariantDetector(BaseDetector):
         response: str = "statistic",
         signal_model: str = "additive",
         alternative: str = "two-sided",
+        confidence: float | None = None,
     ) -> None:
         super().__init__(
             signal_subspace,
@@ -62,6 +63,7 @@ class InvariantDetector(BaseDetector):
             response=response,
             signal_model=signal_model,
             alternative=alternative,
+            confidence=confidence,
         )
         self.func = func
 

@@ -14,7 +14,7 @@ interference_subspace : array-like of shape (n_channels, rank), optional
 
 _OPERATING_POINT = """\
 pfa : float, default=1e-4
-    The false-alarm rate, averaged over training sets.
+    The false-alarm rate, averaged over training sets unless there is a ``confidence``.
 threshold : float, optional
     A threshold in the statistic's units. It overrides ``pfa``."""
 
@@ -44,6 +44,12 @@ alternative : {"two-sided", "greater"}, default="two-sided"
     "greater" counts only a positive amplitude, for real data and rank one. A negative one gets
     the statistic mirrored in its lower bound, which for most detectors is its negative."""
 
+_CONFIDENCE = """\
+confidence : float, optional
+    The share of training sets for which the fitted detector's own rate is at most ``pfa``. It
+    needs the sample covariance, and never lowers the threshold. ``pfa_`` and ``p_value`` then
+    give rates that this share keep to. Scans retrain in every cell, and do not use it."""
+
 _GEOMETRY = """\
 signal_subspace_, interference_subspace_ : ndarray of shape (n_channels, rank)
     The subspaces in use. The first is None for the whole space; the second may have no columns.
@@ -65,6 +71,7 @@ threshold_method_ : {"exact", "simulation", "given"} or None
     How the threshold was obtained.
 pfa_, pfa_std_error_ : float or None
     The false-alarm rate of ``threshold_`` and its standard error, which is zero if it is exact.
+    With a ``confidence`` it is the rate that this share of fits keep to, and not their average.
 classes_ : ndarray of shape (2,)
     The target-free label, then the target's."""
 
@@ -75,8 +82,9 @@ _SECTIONS = {
     "covariance": _COVARIANCE,
     "response": _RESPONSE,
     "signal": _SIGNAL,
+    "confidence": _CONFIDENCE,
     "geometry": _GEOMETRY,
-    "parameters": "\n".join([_SUBSPACES, _OPERATING_POINT, _DATA, _COVARIANCE, _RESPONSE, _SIGNAL]),
+    "parameters": "\n".join([_SUBSPACES, _OPERATING_POINT, _DATA, _COVARIANCE, _RESPONSE, _SIGNAL, _CONFIDENCE]),
     "attributes": "\n".join([_DECISION, _GEOMETRY]),
 }
 

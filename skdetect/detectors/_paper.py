@@ -157,6 +157,7 @@ class MPID(BaseDetector):
     {covariance}
     {response}
     {signal}
+    {confidence}
 
     Attributes
     ----------
@@ -182,6 +183,7 @@ class MPID(BaseDetector):
         response: str = "statistic",
         signal_model: str = "additive",
         alternative: str = "two-sided",
+        confidence: float | None = None,
     ) -> None:
         super().__init__(
             signal_subspace,
@@ -194,6 +196,7 @@ class MPID(BaseDetector):
             response=response,
             signal_model=signal_model,
             alternative=alternative,
+            confidence=confidence,
         )
         self.sinr_db = sinr_db
 

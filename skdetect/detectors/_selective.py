@@ -160,6 +160,7 @@ class Kalson(BaseDetector):
     {covariance}
     {response}
     {signal}
+    {confidence}
 
     Attributes
     ----------
@@ -185,6 +186,7 @@ class Kalson(BaseDetector):
         response: str = "statistic",
         signal_model: str = "additive",
         alternative: str = "two-sided",
+        confidence: float | None = None,
     ) -> None:
         super().__init__(
             signal_subspace,
@@ -197,6 +199,7 @@ class Kalson(BaseDetector):
             response=response,
             signal_model=signal_model,
             alternative=alternative,
+            confidence=confidence,
         )
         self.epsilon = epsilon
 

@@ -20,7 +20,7 @@ from ..theory import (
     NullLaw,
     Rule,
     RuleRecipe,
-    SimulatedNull,
+    ScoredNull,
     Sizes,
     draw,
     scored_table,
@@ -52,6 +52,7 @@ class LearnedDetector(BaseDetector):
     {data}
     {response}
     {signal}
+    {confidence}
     random_state : int, Generator or RandomState, optional
         The seed of the draws, and of the classifier if it has none.
 
@@ -86,6 +87,7 @@ class LearnedDetector(BaseDetector):
         response: str = "statistic",
         signal_model: str = "additive",
         alternative: str = "two-sided",
+        confidence: float | None = None,
         random_state: Seed = None,
     ) -> None:
         self.classifier = classifier
@@ -100,6 +102,7 @@ class LearnedDetector(BaseDetector):
         self.response = response
         self.signal_model = signal_model
         self.alternative = alternative
+        self.confidence = confidence
         self.random_state = random_state
 
     @property
@@ -144,7 +147,7 @@ class LearnedDetector(BaseDetector):
 
     def _null(self, recipe: RuleRecipe, sizes: Sizes, model: CovarianceModel) -> NullLaw:
         table = scored_table(recipe.rule().statistic, recipe.law, -logit(self.pfa))
-        return SimulatedNull(recipe, table)
+        return ScoredNull(recipe, table)
 
     def _sinr_range(self, law: InvariantLaw) -> Array:
         if self.sinr_db is None:

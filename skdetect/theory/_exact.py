@@ -12,7 +12,9 @@ from .._warn import warn
 from ..exceptions import CalibrationWarning
 from ._integral import exceedance, wrong_sign
 from ._null import log_odds_table, null_log_odds, null_pfa, null_threshold
+from ._own_rate import exact_law_curve
 from ._performance import Performance
+from ._rate_curve import RateCurve
 from ._rule import RuleRecipe
 
 _TABLE_FROM = 2000  # this many Pfa cost more to integrate than to tabulate
@@ -81,6 +83,9 @@ class ExactPerformance(Performance):
         p = super()._p_value(np.minimum(statistic, rule.bounds[1] * (1 - 1e-15)))
         return np.where(statistic <= rule.bounds[0], 1.0, p)
 
+    def _rate_curve(self, quantile: float, signed: bool = False) -> RateCurve:
+        return exact_law_curve(self._recipe, quantile, signed)
+
     def _steady(self, pfa: Array, cos2: Array) -> Callable[[Array, Array], Array]:
         law = self._recipe.law
         law.check_mismatch(cos2)
@@ -137,6 +142,12 @@ class ClairvoyantPerformance(ExactPerformance):
 
     def _pfa(self, threshold: Array, sinr: Array | None) -> Array:
         return null_pfa(self._matched(sinr), threshold)
+
+    def _rate_curve(self, quantile: float, signed: bool = False) -> RateCurve:
+        raise ValueError(
+            "MPID(sinr_db=None) is the clairvoyant bound, which is never fitted as one rule and so "
+            "has no confidence or quantiles. Design it for one SINR with MPID(sinr_db=...)."
+        )
 
     def _operating_points(self, pfa: Array) -> Callable[[Array, Array], tuple[RuleRecipe, Array]]:
         return lambda sinr, rows: (self._matched(sinr), self._threshold(-logit(pfa[rows]), sinr))

@@ -15,6 +15,7 @@ from ._exact import ClairvoyantPerformance, ExactPerformance, warn_if_rounded
 from ._null import null_pfa, null_threshold
 from ._performance import Performance
 from ._rule import Rule, RuleRecipe
+from ._scored import ScoredPerformance
 from ._simulated import SimulatedPerformance
 
 _NOT_CFAR = "A loaded, shrunk or custom covariance is not CFAR: Pfa depends on the true covariance"
@@ -75,14 +76,16 @@ class NullLaw:
     recipe: RuleRecipe
     table: Array | None = None
 
-    name: ClassVar[str]  # as stored, and as ``threshold_method_`` has it
+    name: ClassVar[str]  # as stored
     known: ClassVar[bool] = True  # false if there are no p-values
     exact: ClassVar[bool] = False  # true if Pfa and Pd are both exact
     scores: ClassVar[bool] = True  # false for a bound, whose rule changes with the SINR
+    confidence: ClassVar[float | None] = None  # the share of fits that keep to a rate, if any
+    rate_table: ClassVar[Array | None] = None  # what is stored for that confidence
 
     @staticmethod
     def restore(name: str, recipe: RuleRecipe, table: Array | None) -> "NullLaw":
-        kinds = ExactNull, ClairvoyantNull, SimulatedNull, NoNull
+        kinds = ExactNull, ClairvoyantNull, SimulatedNull, ScoredNull, NoNull
         return next(kind for kind in kinds if kind.name == name)(recipe, table)
 
     def rule(self, sinr: float | None = None) -> Rule:
@@ -94,7 +97,7 @@ class NullLaw:
 
     def at(self, pfa: float, threshold: float | None = None) -> OperatingPoint:
         """Set the threshold, from ``pfa`` if none is given, and find its true Pfa."""
-        method = self.name if threshold is None else "given"
+        method = self.performance().method if threshold is None else "given"
         if threshold is None:
             threshold, pfa = self._solve(pfa)
         else:
@@ -175,6 +178,16 @@ class SimulatedNull(NullLaw):
     def performance(self, pfa: float = np.nan) -> Performance:
         assert self.table is not None
         return SimulatedPerformance(self.recipe, self.table, pfa)
+
+
+class ScoredNull(SimulatedNull):
+    """The simulated law of any statistic under the sample covariance."""
+
+    name = "scored"
+
+    def performance(self, pfa: float = np.nan) -> Performance:
+        assert self.table is not None
+        return ScoredPerformance(self.recipe, self.table, pfa)
 
 
 class NoNull(NullLaw):

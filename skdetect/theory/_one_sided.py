@@ -14,6 +14,7 @@ from scipy.special import expit, log_expit, logit
 from .._typing import Array
 from ._kinds import NullLaw, OperatingPoint
 from ._performance import Performance
+from ._rate_curve import RateCurve
 from ._rule import Rule
 
 
@@ -107,6 +108,9 @@ class OneSidedPerformance(Performance):
 
     def _std_error(self, pfa: Array) -> Array:
         return self._both._std_error(np.minimum(2 * np.minimum(pfa, 1 - pfa), 1 - 2e-5)) / 2
+
+    def _rate_curve(self, quantile: float, signed: bool = False) -> RateCurve:
+        return self._both._rate_curve(quantile, signed=True)
 
     def _steady(self, pfa: Array, cos2: Array) -> Callable[[Array, Array], Array]:
         either = self._both._steady(_doubled(pfa), cos2)

@@ -12,7 +12,13 @@ from .._numerics import integrate, solve_increasing
 from .._typing import Array
 from .._validation import check_cos2, check_probabilities, check_reals, power_ratio, swerling_shape
 from ._distribution import as_distribution
+from ._rate_curve import RateCurve
 
+NO_OWN_RATE = (
+    "confidence= and pfa_quantile need the law of one fit's own rate, which only the sample "
+    "covariance has. Use covariance='sample', or leave confidence out of the detector and wrap it "
+    "in PfaCalibrated(detector, confidence=...)."
+)
 _FADING_EDGES = np.array([-30, -15, -7, -3, -0.5, 1.5, 3.5])  # of log(SINR / mean SINR)
 _SEARCH_DB = np.r_[-300, -60, -30, -20, -10:40:2.5, 40:100:5, 100:300:20, 300:1001:100]
 
@@ -22,13 +28,15 @@ class Performance(ABC):
 
     Get one from a detector's ``performance(...)`` or ``performance_``, or from
     :func:`known_covariance`. Every method broadcasts its arguments, and returns a float for
-    scalar ones.
+    scalar ones. If the detector has a ``confidence``, every ``pfa`` is the rate that this share of
+    fits keep to; Pd and :meth:`null_distribution` are still averages.
 
     Attributes
     ----------
     method : {"exact", "simulation"}
         How the law was obtained. A simulated law gives thresholds and Pfa, with
-        :meth:`pfa_std_error`, but no Pd.
+        :meth:`pfa_std_error`, but no Pd. Where only a ``confidence`` needs simulation, Pd is exact
+        for the threshold found.
 
     Examples
     --------
@@ -74,6 +82,22 @@ class Performance(ABC):
     def pfa_std_error(self, pfa: ArrayLike | None = None) -> Any:
         """Return the standard error of the true Pfa at ``threshold(pfa)``: zero if exact."""
         return _broadcast(self._std_error, self._pfa_or_default(pfa))
+
+    def pfa_quantile(self, q: ArrayLike, pfa: ArrayLike | None = None) -> Any:
+        """Return the rate that a share ``q`` of fitted detectors keep to at ``threshold(pfa)``.
+
+        It needs the sample covariance. It is exact where ``confidence=q`` would be; otherwise each
+        new ``q`` is simulated once, in seconds.
+
+        Parameters
+        ----------
+        q : array-like
+            Shares of the training sets: 0.5 gives the median fit's own false-alarm rate.
+        pfa : array-like, optional
+            By default, the detector's own.
+        """
+        shares, rates = check_probabilities(q, "q"), self._pfa_or_default(pfa)
+        return _broadcast(self._pfa_quantile, shares, self._average(rates))
 
     def pd(
         self,
@@ -154,6 +178,27 @@ class Performance(ABC):
 
     def _std_error(self, pfa: Array) -> Array:
         return np.zeros(pfa.shape)
+
+    def _average(self, pfa: Array) -> Array:
+        """Return the mean rate, over training sets, of the threshold for each ``pfa``."""
+        return pfa
+
+    def _rate_curve(self, quantile: float, signed: bool = False) -> RateCurve:
+        """Return a quantile of one fit's own rate; ``signed`` counts positive amplitudes only."""
+        raise ValueError(NO_OWN_RATE)
+
+    def _pfa_quantile(self, q: Array, average: Array) -> Array:
+        result = np.empty(q.shape)
+        for share in np.unique(q):
+            curve, rates = self._rate_curve(float(share)), average[q == share]
+            if not curve.covers(rates).all():
+                raise ValueError(
+                    "Quantiles of a fit's own rate are tabulated for average rates from 2e-12 to "
+                    "0.7, or half that for a one-sided test. Choose a pfa in that range."
+                )
+            curve.warn_if_unsure(rates)
+            result[q == share] = curve.own(rates)
+        return result
 
     def _pfa_or_default(self, pfa: ArrayLike | None) -> Array:
         return check_probabilities(self._default_pfa if pfa is None else pfa, "pfa")

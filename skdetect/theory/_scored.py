@@ -7,7 +7,16 @@ import numpy as np
 from .._numerics import prime_quantile, sobol, weighted_levels, widen
 from .._typing import Array
 from ._law import InvariantLaw
-from ._simulated import LOG_ODDS, SEED, summarise
+from ._own_rate import rate_curve
+from ._rate_curve import RateCurve
+from ._simulated import LOG_ODDS, SEED, SimulatedPerformance, summarise
+
+
+class ScoredPerformance(SimulatedPerformance):
+    """A simulated law under the sample covariance, where a fit's own rate can be found too."""
+
+    def _rate_curve(self, quantile: float, signed: bool = False) -> RateCurve:
+        return rate_curve(self._recipe, lambda odds: self._threshold(odds, None), quantile, signed)
 
 
 def scored_table(
