@@ -17,12 +17,13 @@ from .detectors import (
     InvariantDetector,
     Kalson,
     MaximalInvariant,
+    PowerCFAR,
     Rao,
     TwoStepGLRT,
 )
 from .diagnostics import check_calibration
 from .learning import ComplexToReal, LearnedDetector, PfaCalibrated
-from .sliding import scan
+from .sliding import SlidingDetector, scan
 
 __version__ = "0.1.0"
 
@@ -43,8 +44,10 @@ __all__ = [
     "LearnedDetector",
     "MaximalInvariant",
     "PfaCalibrated",
+    "PowerCFAR",
     "Rao",
     "Scenario",
+    "SlidingDetector",
     "TwoStepGLRT",
     "as_complex",
     "check_calibration",

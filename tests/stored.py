@@ -1,6 +1,7 @@
 """Estimators as a release stored them: python -m tests.stored writes the current format's files."""
 
 import pickle
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -34,17 +35,23 @@ def fitted_estimators(with_others):
         ),
         "replacement": skdetect.AMF(H, J, signal_model="replacement"),
         "confident": skdetect.GLRT(H, J, pfa=0.01, confidence=0.9),
+        "power": skdetect.PowerCFAR("os", pfa=0.01),
         "invariant": skdetect.MaximalInvariant(H, J),
         "real": skdetect.ComplexToReal(),
         "comparison": skdetect.DetectorComparison(
             [skdetect.GLRT(H, J), ("bound", skdetect.MPID(H, J))], scenario=scene
         ),
     }
+    for calibration in ("model", "held-out"):
+        estimators[f"sliding, {calibration}"] = skdetect.SlidingDetector(
+            skdetect.GLRT(None, J, pfa=0.1), training=8, bank=np.eye(4), calibration=calibration
+        )
     if with_others:
         estimators["learned"] = skdetect.LearnedDetector(
             LogisticRegression(), H, J, n_samples=200, random_state=0
         )
-    return {name: each.fit(X, y) for name, each in estimators.items()}, X
+    with warnings.catch_warnings(action="ignore"):  # the scene's noise is not white
+        return {name: each.fit(X, y) for name, each in estimators.items()}, X
 
 
 def outputs(estimator, X):
@@ -53,6 +60,9 @@ def outputs(estimator, X):
         return np.ravel(estimator.transform(X))
     if hasattr(estimator, "pd_vs_sinr"):
         return pd.concat([estimator.pd_vs_sinr(10), estimator.roc(5, 0.1)]).pd.to_numpy()
+    if hasattr(estimator, "objects"):
+        X = X * np.linspace(1, 2, len(X))[:, None]  # no cell then ties with its own held-out score
+        return np.r_[estimator.p_value(X), estimator.objects(X).to_numpy(float).ravel()]
     p = estimator.p_value(X) if estimator.pfa_ else []
     return np.r_[estimator.decision_function(X), estimator.predict(X), p, estimator.threshold_]
 

@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from scipy.special import digamma
 
-from .._numerics import invert, triangular
+from .._numerics import Blend, invert, triangular
 from .._typing import Array
 from ..theory import ExactNull, InvariantLaw, NullLaw, RuleRecipe, Sizes
 
@@ -26,7 +26,7 @@ class Trained(NamedTuple):
 
     mean: Array | None
     whitener: Array  # NaN where the covariance is singular
-    factor: Array
+    factor: Array | None  # of the rotated data, unless a quicker route was taken
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,9 @@ class CovarianceModel:
     cfar: ClassVar[bool] = True
     scale_free: ClassVar[bool] = False  # true if the estimate has no scale
     sums: ClassVar[bool] = False  # true if it is the plain sum of outer products
+    by_scatter: ClassVar[bool] = False  # true if that sum is all that it needs of the data
+    pools: ClassVar[bool] = False  # true if it sums the channels' powers; real data is then power
+    structure: ClassVar[str] = ""  # the word for what it assumes of the covariance
     takes_any_signal: ClassVar[bool] = True
     singular: ClassVar[str] = (
         "The covariance of the secondary data is singular: a channel is dead, duplicated or a "
@@ -51,9 +54,21 @@ class CovarianceModel:
         """Return the least K with a known mean."""
         return sizes.n_free
 
+    def usual_secondary(self, sizes: Sizes) -> int:
+        """Return a K that loses about 2 dB against a known covariance."""
+        return max(4 * sizes.n_free + 16, 32)
+
+    def samples(self, values: Array) -> Array:
+        """Return data as the snapshots whose energies count."""
+        return values
+
     def law(self, sizes: Sizes) -> InvariantLaw:
         """Return the law whose L the statistics use; only the sample covariance follows it."""
         return sizes.law(max(sizes.dof - sizes.n_free + 1, 1))
+
+    def blend(self) -> Blend | None:
+        """Return how the model blends the sample covariance with the identity, if it does."""
+        return None
 
     def gains(self, gains: Array) -> Array:
         """Return the part of some channel gains that the model is blind to."""
@@ -103,7 +118,7 @@ class CovarianceModel:
 class SampleCovariance(CovarianceModel):
     """The paper's model, whose laws are exact."""
 
-    sums = True
+    sums = by_scatter = True
 
     def null_law(self, recipe: RuleRecipe, sizes: Sizes) -> NullLaw:
         return ExactNull(recipe)

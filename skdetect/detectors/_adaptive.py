@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.utils import ClassifierTags, Tags
 
 from .._geometry import stream_invariants
-from .._models import Problem, resolve_model
+from .._models import CovarianceModel, Problem, Summary, resolve_model, summarise
 from .._numerics import column_gains
 from .._survey import Evidence, survey
 from .._typing import Array
@@ -28,6 +28,7 @@ from .._validation import (
     to_field,
 )
 
+_MANY_VALUES = 2**14
 _SUBSPACES = "signal_subspace", "interference_subspace"
 _SIGNAL_MODELS, _ALTERNATIVES = ("additive", "replacement"), ("two-sided", "greater")
 NO_SIGN = (
@@ -46,7 +47,7 @@ class AdaptiveEstimator(Estimator):
     interference_subspace: Any
     field: str
     assume_centered: bool
-    covariance: Any
+    covariance: Any = None
     signal_model: str = "additive"
     alternative: str = "two-sided"
 
@@ -91,6 +92,13 @@ class AdaptiveEstimator(Estimator):
         if version < 2 and "threshold_" in state:
             state |= {"_confidence": None, "_rate_table": None}
 
+    def _model(self) -> CovarianceModel:
+        return resolve_model(self.covariance)
+
+    def _as_cube(self, data: Data) -> Data:
+        """Return a scan's data with its channels on a last axis."""
+        return data
+
     def _options(self) -> tuple[bool, bool, bool]:
         """Tell whether the mean is zero, the target replaces it, and the amplitude is positive."""
         replaces = check_option(self.signal_model, "signal_model", _SIGNAL_MODELS) == "replacement"
@@ -101,31 +109,33 @@ class AdaptiveEstimator(Estimator):
     def _pose(self, H: Array | None, J: Array, n_secondary: int) -> Problem:
         """Return the problem that the parameters pose for checked subspaces."""
         centred, replaces, signed = self._options()
-        if replaces and (H is None or not resolve_model(self.covariance).takes_any_signal):
+        if replaces and (H is None or not self._model().takes_any_signal):
             raise ValueError(
                 "signal_model='replacement' needs the target's spectrum as signal_subspace, and "
                 "leaves it with no symmetry for covariance='persymmetric' to use."
             )
         if signed and (H is None or H.shape[1] > 1 or J.dtype.kind == "c"):
             raise ValueError(NO_SIGN)
-        problem = Problem.build(H, J, n_secondary, self.covariance, centred)
+        problem = Problem.build(H, J, n_secondary, self._model(), centred)
         return replace(problem, replaces=replaces, signed=signed)
 
     def _learn(self, data: Data, y: Any, H: Any, J: Any) -> tuple[Problem, Array, dict[str, Any]]:
         """Return the problem, the classes and the fitted geometry, and set nothing."""
         check_width(data.values.shape[1], ROWS_SLIP)
-        check_finite(data.values)
         classes, is_target = check_labels(y, data)
         if is_target.all():
             raise ValueError(
                 f"y has only one class, the target's, in {len(is_target)} sample(s). The secondary "
                 "data are the rows labelled 0: add some, or leave out y if no row has a target."
             )
+        whole = data.values
         if is_target.any():
+            check_finite(whole)
             data = replace(data, values=data.values[~is_target])
         field = resolve_field(self.field, has_imaginary_part(data.values))
-        Z = to_field(data.values, field)
-        gains = column_gains(Z)
+        Z, mean, gains = self._secondary(data.values, field)
+        if not np.isfinite(Z.rows if isinstance(Z, Summary) else Z).all():
+            check_finite(whole)
         H, J = check_subspaces(
             self.signal_subspace if H is None else H,
             self.interference_subspace if J is None else J,
@@ -133,14 +143,12 @@ class AdaptiveEstimator(Estimator):
             field,
             gains,
         )
-        problem = self._pose(H, J, len(Z))
+        problem = self._pose(H, J, len(data.values))
         problem.model.check_enough(problem.sizes, ROWS_SLIP)
-        check_width(Z.shape[1], ROWS_SLIP, len(Z))
+        check_width(len(J), ROWS_SLIP, len(data.values))
         signal = H
         if H is not None and problem.replaces:
-            signal = check_subspaces(
-                H - Z.mean(axis=0)[:, None], J, Channels(len(J)), field, gains
-            )[0]
+            signal = check_subspaces(H - mean[:, None], J, Channels(len(J)), field, gains)[0]
         whitening = replace(problem, H=signal).whitening(gains)
         trained = whitening.train(Z, data.precision)
         if signal is not None and problem.signed:
@@ -153,13 +161,26 @@ class AdaptiveEstimator(Estimator):
             "signal_subspace_": H,
             "interference_subspace_": J,
             "signal_rank_": whitening.signal_rank,
-            "n_secondary_": len(Z),
+            "n_secondary_": len(data.values),
             "field_": field,
             "location_": None if trained.mean is None else trained.mean[0],
             "whitener_": np.ascontiguousarray(trained.whitener),
             "covariance_": whitening.covariance_of(Z, trained),
         }
         return problem, classes, state
+
+    def _secondary(self, X: Array, field: str) -> tuple[Array | Summary, Any, Array]:
+        """Return what to train on, in memory that does not grow with K; any mean; and gains."""
+        (K, N), centred = X.shape, self._options()[0]
+        if max(2 * N, _MANY_VALUES // N) > K or not self._model().by_scatter:
+            Z = to_field(X, field)
+            with np.errstate(all="ignore"):
+                return Z, None if centred else Z.mean(axis=0), column_gains(Z)
+        summary = summarise(X, field, centred)
+        sizes = np.abs(summary.rows) / np.sqrt(K) + (
+            0 if summary.mean is None else abs(summary.mean)
+        )
+        return summary, summary.mean, column_gains(sizes)
 
     def _fitted_problem(self) -> Problem:
         """Return the problem of the fit, with the signal that a target adds there."""

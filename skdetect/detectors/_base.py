@@ -10,9 +10,9 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._geometry import project
-from .._models import CovarianceModel, resolve_model
+from .._models import CovarianceModel
 from .._typing import Array
-from .._validation import check_number, check_option, check_probability, read_snapshots, unpack
+from .._validation import check_number, check_option, check_probability, unpack
 from ..theory import (
     ConfidentNull,
     InvariantLaw,
@@ -35,12 +35,14 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
 
     _live = ("response",)
 
+    confidence: float | None = None
+
     classes_: Array
     threshold_: float | None
     threshold_method_: str | None
     pfa_: float | None
     pfa_std_error_: float | None
-    _null_law: str  # the kind's name: stored state is plain strings, numbers and arrays
+    _null_law: str
     _null_table: Array | None
     _confidence: float | None
     _rate_table: Array | None
@@ -115,7 +117,7 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
             The fitted detector.
         """
         self._check_operating_point()
-        data = read_snapshots(X)
+        data = self._read_rows(X)
         problem, classes, state = self._learn(data, y, signal_subspace, interference_subspace)
         point = self._point_for(problem.sizes, problem.model)
         state |= {
@@ -124,12 +126,9 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
             "threshold_method_": point.method,
             "pfa_": point.pfa,
             "pfa_std_error_": point.pfa_std_error,
-            "_null_law": point.null.name,
-            "_null_table": point.null.table,
             "_confidence": point.null.confidence,
             "_rate_table": point.null.rate_table,
-            "_law_fields": tuple(vars(point.null.recipe.law).values()),
-            "_rule_arguments": point.null.recipe.parameters,
+            **store_null(point.null),
         }
         self._commit(data, state)
         return self
@@ -215,7 +214,7 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
             that was fitted, or else complex.
         """
         sizes = self._sizes(n_channels, n_secondary, signal_rank, interference_rank)
-        model = resolve_model(self.covariance)
+        model = self._model()
         model.check_enough(sizes, "Raise n_secondary.")
         if self.threshold is None:
             return self._promise_for(sizes, model).performance(self._check_operating_point()[0])
@@ -252,7 +251,7 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
         sizes = self._sizes(n_channels, 1, signal_rank, interference_rank)
         return least_secondary(
             lambda K: self.performance(n_channels, K, signal_rank, interference_rank),
-            resolve_model(self.covariance).least_secondary(sizes),
+            self._model().least_secondary(sizes),
             pd=pd,
             conditions=(sinr_db, pfa, cos2, swerling),
         )
@@ -304,15 +303,29 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
     def _point_for(self, sizes: Sizes, model: CovarianceModel) -> OperatingPoint:
         return self._promise_for(sizes, model).at(*self._check_operating_point())
 
+    def _restore_null(self, state: dict[str, Any]) -> NullLaw:
+        recipe = self._recipe(InvariantLaw(*state["_law_fields"]), state["_rule_arguments"])
+        null = NullLaw.restore(state["_null_law"], recipe, state["_null_table"])
+        return OneSidedNull(null) if state["_signed"] else null
+
     def _fitted_point(self) -> OperatingPoint:
         check_is_fitted(self)
-        recipe = self._recipe(InvariantLaw(*self._law_fields), self._rule_arguments)
-        null = NullLaw.restore(self._null_law, recipe, self._null_table)
-        null = OneSidedNull(null) if self._signed else null
+        null = self._restore_null(self.__dict__)
         if self._confidence is not None:
             null = ConfidentNull(null, self._confidence, self._rate_table)
         rate = self.pfa_, self.pfa_std_error_
         return OperatingPoint(null, self.threshold_, *rate, self.threshold_method_)
+
+
+def store_null(null: NullLaw) -> dict[str, Any]:
+    """Return a null law as stored state, which is plain strings, numbers and arrays."""
+    return {
+        "_null_law": null.name,
+        "_null_table": null.table,
+        "_law_fields": tuple(vars(null.recipe.law).values()),
+        "_rule_arguments": null.recipe.parameters,
+        "_signed": isinstance(null, OneSidedNull),
+    }
 
 
 def _rank(basis: Any, n_channels: int, kind: str) -> int | None:

@@ -3,14 +3,16 @@
 from dataclasses import replace
 from typing import Any
 
-from .._models import Problem, resolve_model
+from sklearn.base import clone
+
+from .._models import Problem
 from .._typing import Array
-from .._validation import Channels, Data, check_bank, check_subspaces, read_snapshots
+from .._validation import Channels, Data, check_bank, check_subspaces, read
 from .._warn import warn
 from ..exceptions import CalibrationWarning
 from ..theory import NullLaw, OperatingPoint
 from ._adaptive import AdaptiveEstimator
-from ._base import BaseDetector
+from ._base import BaseDetector, store_null
 
 
 class Blueprint:
@@ -32,7 +34,11 @@ class Blueprint:
     def read_snapshots(self, X: Any) -> Data:
         """Open rows of data, which must match those of any earlier fit."""
         fitted = hasattr(self.detector, "whitener_")
-        return self.detector._read_test_data(X) if fitted else read_snapshots(X)
+        return self.detector._read_test_data(X) if fitted else self.detector._read_rows(X)
+
+    def read_cube(self, X: Any) -> Data:
+        """Open snapshots along a last axis. They may be masked, and a Dask array stays lazy."""
+        return self.detector._as_cube(read(X, masked=True, lazy=True))
 
     def pose(
         self, data: Data, field: str, K: int, gains: Array | None, bank: Any = None
@@ -51,18 +57,36 @@ class Blueprint:
         return self.detector._null_for(problem.sizes, problem.model)
 
     def operating_point(self, problem: Problem) -> OperatingPoint:
-        """Return the threshold for training anew at every test."""
+        return self.null_law(problem).at(*self.request())
+
+    def request(self) -> tuple[float, float | None]:
+        """Return the Pfa and any threshold that the detector was given, for a scan."""
         if self.detector.confidence is not None:
             warn(
                 "A scan trains anew in every cell, so its rate is the average over training sets, "
                 "and confidence is not used. Set confidence=None; for fewer alarms, lower pfa.",
                 CalibrationWarning,
             )
-        return self.null_law(problem).at(*self.detector._check_operating_point())
+        return self.detector._check_operating_point()
+
+    def copy_for(self, problem: Problem) -> BaseDetector:
+        """Return an unfitted copy that holds the problem's checked subspaces."""
+        H = problem.H if problem.bank is None else None
+        copy, subspaces = (
+            clone(self.detector),
+            {"signal_subspace": H, "interference_subspace": problem.J},
+        )
+        return copy if problem.model.pools else copy.set_params(**subspaces)
+
+    store = staticmethod(store_null)
+
+    def restore(self, state: dict[str, Any]) -> NullLaw:
+        """Return the null law that `store` turned into plain state."""
+        return self.detector._restore_null(state)
 
     def as_fitted(self) -> tuple[Problem, OperatingPoint]:
         """Return the problem and the threshold of the detector's own fit."""
         point, problem = self.detector._fitted_point(), self.detector._fitted_problem()
         if not problem.model.cfar:  # training anew takes the estimator itself
-            problem = replace(problem, model=resolve_model(self.detector.covariance))
+            problem = replace(problem, model=self.detector._model())
         return problem, point

@@ -1,6 +1,7 @@
 """The laws of the maximal invariant, and the performance that follows from them."""
 
 # The names outside __all__ are for skdetect's other packages, and may change.
+from ._bank import BankNull, bank_table
 from ._confident import ConfidentNull
 from ._density import draw, invariant_pdf, sample_invariant
 from ._growth import check_growth
@@ -12,7 +13,8 @@ from ._likelihood import likelihood_rule
 from ._one_sided import OneSidedNull
 from ._performance import Performance
 from ._persymmetric import persymmetric_table
-from ._rule import Rule, RuleRecipe, ratio_rule
+from ._power import PowerNull, noise_estimate, power_rule
+from ._rule import Rule, RuleRecipe, glrt_rule, ratio_rule
 from ._scored import scored_table
 from ._sinr import output_sinr, signal_match
 from ._tyler import tyler_table
