@@ -12,6 +12,7 @@ ORDER = [
     "pandas_analysis",
     "selectivity",
     "few_snapshots",
+    "confidence",
     "calibration",
 ]
 

@@ -25,12 +25,12 @@ class QuadraticForm(NamedTuple):
         """Return the tilt ``s`` that moves each sum to ``level``, and ``1 - s * weights``."""
         top = self.weights.max(axis=-1, keepdims=True)
         ratio, x = self.weights / top, np.zeros(top.shape)
-        rest, central, shifted = 1 - ratio, ratio * self.shapes, ratio * self.shifts
+        central, shifted = ratio * self.shapes, ratio * self.shifts
         for step in 64 / 2.0 ** np.arange(16):  # bisection in the log odds of s * top
-            inverse = 1 / np.where(x > 0, rest + expit(-x) * ratio, 1 - expit(x) * ratio)
+            inverse = 1 / np.maximum(1 - expit(x) * ratio, expit(-x))
             mean = np.einsum("ij,ij->i", central + shifted * inverse, inverse)[:, None]
             x = x - step * np.sign(mean - 1 / expit(x) - level / top)
-        room = np.where(x > 0, rest + expit(-x) * ratio, 1 - expit(x) * ratio)
+        room = np.maximum(1 - expit(x) * ratio, expit(-x))
         return (expit(x) / top)[:, 0], room
 
     def log_tail(self, level: float, rough: bool = False) -> Array:

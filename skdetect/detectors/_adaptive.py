@@ -89,8 +89,6 @@ class AdaptiveEstimator(Estimator):
         if version < 2 and "whitener_" in state:
             name = _model_name(state.get("covariance", "sample"))
             state |= {"_model_name": name, "_replaces": False, "_signed": False}
-        if version < 2 and "threshold_" in state:
-            state |= {"_confidence": None, "_rate_table": None}
 
     def _model(self) -> CovarianceModel:
         return resolve_model(self.covariance)

@@ -44,8 +44,8 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
     pfa_std_error_: float | None
     _null_law: str
     _null_table: Array | None
-    _confidence: float | None
-    _rate_table: Array | None
+    _confidence: float | None = None
+    _rate_table: Array | None = None
     _law_fields: tuple[Any, ...]
     _rule_arguments: tuple[Any, ...]
 

@@ -84,7 +84,9 @@ _SECTIONS = {
     "signal": _SIGNAL,
     "confidence": _CONFIDENCE,
     "geometry": _GEOMETRY,
-    "parameters": "\n".join([_SUBSPACES, _OPERATING_POINT, _DATA, _COVARIANCE, _RESPONSE, _SIGNAL, _CONFIDENCE]),
+    "parameters": "\n".join(
+        [_SUBSPACES, _OPERATING_POINT, _DATA, _COVARIANCE, _RESPONSE, _SIGNAL, _CONFIDENCE]
+    ),
     "attributes": "\n".join([_DECISION, _GEOMETRY]),
 }
 

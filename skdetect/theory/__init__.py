@@ -6,7 +6,15 @@ from ._confident import ConfidentNull
 from ._density import draw, invariant_pdf, sample_invariant
 from ._growth import check_growth
 from ._held_out import HeldOutNull
-from ._kinds import ClairvoyantNull, ExactNull, NoNull, NullLaw, OperatingPoint, ScoredNull, SimulatedNull
+from ._kinds import (
+    ClairvoyantNull,
+    ExactNull,
+    NoNull,
+    NullLaw,
+    OperatingPoint,
+    ScoredNull,
+    SimulatedNull,
+)
 from ._known import known_covariance
 from ._law import InvariantLaw, Sizes
 from ._likelihood import likelihood_rule

@@ -70,7 +70,8 @@ class ConfidentPerformance(Performance):
 
     def _average(self, pfa: Array) -> Array:
         average = np.minimum(self._curve.average(pfa), pfa)
-        self._curve.warn_if_unsure(average[(average < pfa) & (pfa < 0.5)])
+        doubt = np.exp(-3 * self._curve.error(average))  # the average may be clearly the larger
+        self._curve.warn_if_unsure(average[(self._curve.own(average) >= doubt * pfa) & (pfa < 0.2)])
         return average
 
     def _threshold(self, log_odds: Array, sinr: Array | None) -> Array:
@@ -99,7 +100,9 @@ class ConfidentPerformance(Performance):
         return self._plain._steady(pfa, cos2)  # `_conditions` has made the rates averages
 
     def _rate_curve(self, quantile: float, signed: bool = False) -> RateCurve:
-        return self._curve if quantile == self._curve.quantile else self._plain._rate_curve(quantile)
+        return (
+            self._curve if quantile == self._curve.quantile else self._plain._rate_curve(quantile)
+        )
 
     def null_distribution(self) -> Any:
         return self._plain.null_distribution()

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
-from scipy.special import logsumexp
 
 from .._numerics import QuadraticForm, prime_quantile, prime_sf
 from .._typing import Array
@@ -23,6 +22,9 @@ class Line(NamedTuple):
     level: float
     slope: float
     exact: bool
+    # A second line, along the m2 beyond which nothing is an alarm. With few spare snapshots, many
+    # training sets make m1 so large that this one is the closer.
+    wall: "Line | None" = None
 
     @classmethod
     def along(cls, rule: Rule, law: InvariantLaw, threshold: float) -> "Line":
@@ -31,6 +33,7 @@ class Line(NamedTuple):
             return cls(float(rule.tau_at(np.array([threshold]), np.zeros(1))[0]), 0.0, True)
         m2 = prime_quantile(_M2_ODDS, law.c, law.a + law.b)
         tau = rule.tau_at(np.array(threshold), m2)
+        tau = np.where(tau < 1e100, tau, np.inf)
         m1, live = tau * (1 + m2), (tau > 0) & (tau < np.inf)
         mass = np.sqrt(prime_sf(tau, law.a, law.b) / (1 + np.cosh(_M2_ODDS)))
         if np.count_nonzero(mass[live]) < 2:
@@ -38,14 +41,28 @@ class Line(NamedTuple):
                 "This statistic hardly depends on m1, so the spread of its rate cannot be "
                 "simulated. Use PfaCalibrated(detector, confidence=...)."
             )
-        slope, level = np.polyfit(m2[live], m1[live], 1, w=mass[live] / mass[live].max())
-        seen = mass * np.isfinite(tau) + ~np.isfinite(tau) > 1e-6 * mass.max()
+        if live.all() and np.ptp(m1) < 1e-9 * m1[0]:
+            return cls(float(m1[0]), 0.0, True)
+        weight = (mass / (1 + m1 + m2))[live]  # a miss counts by its effect on log(1 + tau)
+        slope, level = np.polyfit(m2[live], m1[live], 1, w=weight / weight.max())
+        seen = (mass > 1e-6 * mass.max()) | (tau == np.inf)
         miss = np.abs(np.maximum(level + slope * m2, 0) - m1)
         exact = bool(np.all((miss < 1e-7 * (abs(level) + np.abs(slope * m2)))[seen]))
-        return cls(float(level), float(slope), exact)
+        wall = None
+        if law.b < 4 and tau[-1] == np.inf:
+            end, steep = rule.live_interval(np.array([threshold]))[1][0], 1e4 * (1 + abs(slope))
+            wall = cls(-steep * end, steep, False) if end < m2[-1] else None
+        return cls(float(level), float(slope), exact, wall)
 
 
-def groups(law: InvariantLaw) -> list[tuple[int, int]]:
+class Draws(NamedTuple):
+    """Standard normal and gamma variables, as ``(training set, variable, draw)``."""
+
+    normal: Array
+    gamma: Array
+
+
+def _groups(law: InvariantLaw) -> list[tuple[int, int]]:
     """Return the runs of residual eigenvalues that count as equal; the largest stay apart."""
     edges = list(range(min(law.d, _UNMERGED if law.d <= _UNMERGED else 2 * law.r) + 1))
     while edges[-1] < law.d:
@@ -55,7 +72,7 @@ def groups(law: InvariantLaw) -> list[tuple[int, int]]:
 
 def dimension(law: InvariantLaw) -> int:
     """Return the size of the matrix that stands for one training set."""
-    return law.r + sum(min(end - start, law.r) for start, end in groups(law))
+    return law.r + sum(min(end - start, law.r) for start, end in _groups(law))
 
 
 @dataclass(frozen=True)
@@ -85,7 +102,7 @@ class Fits:
         spectra = _wishart_spectra(law.d, law.L + r + law.d - 1, law.half, n_spectra, rng)
         power, variance = 1 / spectra[own], 1 / law.mean_loss - 1
         G = _normal(law, (count, r, law.d), rng) * np.sqrt(power)[:, None]
-        parts = [_merged(G[..., slice(*run)], power[:, slice(*run)]) for run in groups(law)]
+        parts = [_merged(G[..., slice(*run)], power[:, slice(*run)]) for run in _groups(law)]
         empty = (G[..., :0], *[power[:, :0]] * 3)
         coupling, outside, scales, counts = (
             np.concatenate(each, axis=-1) for each in zip(empty, *parts, strict=True)
@@ -100,12 +117,13 @@ class Fits:
 
     def ranking(self, line: Line, signed: bool) -> Array:
         """Return a cheap number that orders the sets much as their rates do."""
-        form = self._form(line, self._eigenvalues(line))
-        rough = form.log_tail(line.level, rough=True)
+        rough = self._rough(line)
+        if line.wall:
+            rough = -np.logaddexp(-rough, -self._rough(line.wall))
         return rough + signed * self.offset[:, -1].real * np.sqrt(np.maximum(-2 * rough, 0))
 
     def log_rates(
-        self, rule: Rule, threshold: float, line: Line, signed: bool, draws: int, seed: int
+        self, rule: Rule, threshold: float, line: Line, signed: bool, draws: Draws
     ) -> Array:
         """Return the log of each set's own rate: from all ``draws``, and from half of them.
 
@@ -113,44 +131,77 @@ class Fits:
         it, and is needed only for a curved boundary, or a sign that an estimated mean biases.
         """
         law, n = self.law, self.outside.shape[1]
+        if line.wall:
+            rates, closer = (
+                np.empty((2, len(self.inside))),
+                self._rough(line.wall) < self._rough(line),
+            )
+            for rows, own in ((closer, line.wall), (~closer, line._replace(wall=None))):
+                if rows.any():
+                    part = Draws(draws.normal[rows], draws.gamma[rows])
+                    rates[:, rows] = self[rows].log_rates(rule, threshold, own, signed, part)
+            return rates
         if line.exact and not (signed and law.mean_loss < 1):
             tail = self._form(line, self._eigenvalues(line)).log_tail(line.level)
             return np.array([tail, tail]) - signed * np.log(2)
         signal = self._signal()
         values, axes = np.linalg.eigh(self._matrix(line))
         axes *= np.where((signal[:, :1] @ axes).real < 0, -1, 1)
-        form, rng = self._form(line, values), np.random.default_rng(seed)
+        values = self._mended(values, line)
+        form, k = self._form(line, values), values.shape[1]
         s, room = form._replace(shifts=0 * form.shifts).saddle(line.level)
-        k = values.shape[1]
-        x = _normal(law, (len(s), k, draws), rng) / np.sqrt(room[:, :k, None])
-        y = (signal @ axes) @ x
-        m1 = np.sum(np.abs(y) ** 2, axis=1)
-        m2 = (self.outside[:, None] @ np.abs(axes[:, :n] @ x) ** 2)[:, 0]
-        spare = rng.gamma(self.spare_shapes[..., None], size=(*self.spare_shapes.shape, draws))
-        m2 += ((self.spare_scales / room[:, k:])[:, None] @ spare)[:, 0]
-        excess = m1 - line.slope * m2 - line.level
+        x = draws.normal * (1 / np.sqrt(room[:, :k, None]))
+        spare = ((self.spare_scales / room[:, k:])[:, None] @ draws.gamma)[:, 0]
+        excess = (values[:, None] @ _power(x))[:, 0] - line.slope * spare - line.level
+        y, alarms = (signal @ axes) @ x, excess > 0
+        if not line.exact:
+            m2 = (self.outside[:, None] @ _power(axes[:, :n] @ x))[:, 0] + spare
+            alarms = rule.statistic(_power(y).sum(axis=1), m2) > threshold
         # Each draw stands for x and -x, of which one has a positive amplitude.
+        weight = np.exp(np.clip(-s[:, None] * excess, -200, 200))
         lean = 2 * law.half * (self.offset.conj()[:, None] @ x)[:, 0].real
-        either = np.logaddexp(lean, -lean) - s[:, None] * excess
-        counted = lean * np.sign(y[:, 0].real) - s[:, None] * excess if signed else either
-        alarms = excess > 0 if line.exact else rule.statistic(m1, m2) > threshold
-        logs = np.where([alarms, excess > 0], [counted, either], [[[-1e4]], [[-1e2]]])
-        ratios = [-np.diff(logsumexp(logs[..., :m], axis=-1), axis=0)[0] for m in (draws, draws // 2)]
-        return np.minimum(form.log_tail(line.level) + np.array(ratios), 0)
+        either = weight * 2 * np.cosh(lean)
+        counted = weight * np.exp(lean * np.sign(y[:, 0].real)) if signed else either
+        sums = np.array([counted * alarms, either * (excess > 0)]).reshape(2, len(s), 2, -1).sum(-1)
+        found, beyond = np.log(np.cumsum(sums, axis=-1)[..., ::-1] + 1e-100)
+        return np.minimum(form.log_tail(line.level) + (found - beyond).T, 0)
+
+    def draws(self, count: int, rng: np.random.Generator) -> Draws:
+        """Draw snapshots for `log_rates`, in pairs that differ in their strongest axis's sign."""
+        normal = _normal(self.law, (*self.offset.shape, count // 2), rng).repeat(2, axis=-1)
+        normal[:, -1, ::2] *= -1
+        shapes = self.spare_shapes
+        return Draws(normal, rng.gamma(shapes[..., None], size=(*shapes.shape, count)))
+
+    def _rough(self, line: Line) -> Array:
+        return self._form(line, self._eigenvalues(line)).log_tail(line.level, rough=True)
 
     def _signal(self) -> Array:
         identity = np.broadcast_to(np.eye(self.law.r), (*self.inside.shape, self.law.r))
         return np.sqrt(self.inside)[..., None] * np.concatenate([self.coupling, identity], axis=-1)
 
     def _matrix(self, line: Line) -> Array:
-        """Return the form ``m1 - slope * m2``; large entries first keep small eigenvalues sound."""
+        """Return the matrix of ``m1 - slope * m2``."""
         signal, diagonal = self._signal(), np.arange(self.outside.shape[1])
         matrix = signal.conj().swapaxes(1, 2) @ signal
         matrix[:, diagonal, diagonal] -= line.slope * self.outside
         return matrix
 
     def _eigenvalues(self, line: Line) -> Array:
-        return np.linalg.eigvalsh(self._matrix(line)) if self.law.d else self.inside
+        if not self.law.d:
+            return self.inside
+        return self._mended(np.linalg.eigvalsh(self._matrix(line)), line)
+
+    def _mended(self, values: Array, line: Line) -> Array:
+        """Take the r positive eigenvalues from the inverse, where a steep line hides them."""
+        r, n = self.law.r, self.outside.shape[1]
+        if (lost := values[:, -r] < -1e-9 * values[:, 0]).any():
+            G = self.coupling[lost]
+            rest = np.concatenate([np.broadcast_to(np.eye(n), (len(G), n, n)), -G], axis=1)
+            inverse = rest / (-line.slope * self.outside[lost, None]) @ rest.conj().swapaxes(1, 2)
+            inverse[:, n + np.arange(r), n + np.arange(r)] += 1 / self.inside[lost]
+            values[lost, -r:] = 1 / np.linalg.eigvalsh(inverse)[:, : -r - 1 : -1]
+        return values
 
     def _form(self, line: Line, eigenvalues: Array) -> QuadraticForm:
         half = self.law.half
@@ -161,13 +212,19 @@ class Fits:
         )
 
 
+def _power(x: Array) -> Array:
+    return (x * x.conj()).real
+
+
 def _normal(law: InvariantLaw, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
     if law.field == "real":
         return rng.standard_normal(shape)
     return np.sqrt(0.5) * rng.standard_normal((*shape, 2)).view(complex)[..., 0]
 
 
-def _wishart_spectra(n: int, dof: float, half: float, count: int, rng: np.random.Generator) -> Array:
+def _wishart_spectra(
+    n: int, dof: float, half: float, count: int, rng: np.random.Generator
+) -> Array:
     """Return rising eigenvalues, from the bidiagonal form of the matrix's Cholesky factor."""
     if not n:
         return np.empty((count, 0))

@@ -40,12 +40,8 @@ def rate_curve(
     rule, law = recipe.rule(), recipe.law
     thresholds = threshold(_log_odds(_ROOTS**2))
     lines = [Line.along(rule, law, each) for each in thresholds]
-
-    def slopes_are(value: float) -> bool:
-        return all(line.exact and abs(line.slope - value) < 1e-9 * line.level for line in lines)
-
-    if law.r == 1 and law.mean_loss == 1 and slopes_are(0):
-        depth = np.geomspace(1e-4, 100, 513)
+    if law.r == 1 and law.mean_loss == 1 and all(line.exact and not line.slope for line in lines):
+        depth = np.geomspace(1e-4, 100, 257)
         m1 = rule.tau_at(threshold(_log_odds(depth)), np.zeros(1))
         level = m1 * _precision_quantile(law, 1 - quantile)
         own = level if law.field == "complex" else -np.log(2) - log_ndtr(-np.sqrt(2 * level))
@@ -95,7 +91,8 @@ def _simulate(
     A large pool of training sets is ranked roughly. One is picked from each stratum of that
     ranking, in strata that are finest at the quantile, and only those get their true rates.
     """
-    n_pool, n_spectra, n_picks = _effort(law, min(q, 1 - q), all(line.exact for line in lines))
+    exact = all(line.exact for line in lines) and not (signed and law.mean_loss < 1)
+    n_pool, n_spectra, n_picks = _effort(law, min(q, 1 - q), exact)
     rng, z, shape = np.random.default_rng(_SEED), ndtri(q), law.a * (law.L + law.r - 1)
     edges = ndtr(np.r_[-np.inf, z + 0.2 * np.sinh(np.linspace(-3, 3, n_picks - 1)), np.inf])
     rates = np.empty((len(lines), 2, _REPLICATES, n_picks))
@@ -110,10 +107,10 @@ def _simulate(
             order = np.argsort(pool.ranking(lines[levels[len(levels) // 2]], signed))
             marks = (edges[:-1] + np.diff(edges) * rng.uniform(size=n_picks)) * weight.sum()
             picks = pool[order[np.searchsorted(np.cumsum(weight[order])[:-1], marks)]]
-            seed = int(rng.integers(2**63))
+            draws = picks.draws(0 if exact else _DRAWS, rng)
             for i in levels:
                 rates[i, :, replicate] = picks.log_rates(
-                    rule, thresholds[i], lines[i], signed, _DRAWS, seed
+                    rule, thresholds[i], lines[i], signed, draws
                 )
     return np.transpose([_summarise(each, np.diff(edges), q) for each in rates])
 
@@ -136,7 +133,7 @@ def _summarise(rates: Array, weights: Array, q: float) -> tuple[float, float, fl
 
 
 def _effort(law: InvariantLaw, tail: float, exact: bool) -> tuple[int, int, int]:
-    """Return each replicate's pool, spectra and picks: for an error of 2%, or what is affordable."""
+    """Return each replicate's pool, spectra and picks: for an error of 2%, if affordable."""
     k = dimension(law)
     if law.d and k > _LARGEST:
         raise ValueError(

@@ -13,6 +13,7 @@ SUITES = [
     "power",
     "survey",
     "rates",
+    "confidence",
     "memory",
     "accuracy",
 ]
