@@ -8,6 +8,7 @@ from scipy.special import expit
 from .._typing import Array
 
 _STEP, _BEND = 0.2, 0.4  # of the trapezoidal rule, and of its hyperbola
+_NEGLIGIBLE = 1e-7
 
 
 class QuadraticForm(NamedTuple):
@@ -34,7 +35,7 @@ class QuadraticForm(NamedTuple):
         return (expit(x) / top)[:, 0], room
 
     def log_tail(self, level: float, rough: bool = False) -> Array:
-        """Return ``log P(sum > level)``, to 1e-5; if ``rough``, by the saddle point alone.
+        """Return ``log P(sum > level)``, to about 1e-4; if ``rough``, by the saddle point alone.
 
         It inverts the moment generating function along a hyperbola through the saddle point.
         """
@@ -45,14 +46,36 @@ class QuadraticForm(NamedTuple):
         peak += np.log(width / s)
         if rough:
             return peak - np.log(2 * np.pi) / 2
-        bend, total = _BEND * np.sign(level), np.full(len(s), 0.5)
-        for u in _STEP * np.arange(1, 400):
-            move = width * (1j * np.sinh(u) + bend * (np.cosh(u) - 1))
-            z = 1 - move[:, None] * tilted
+
+        def term(u: float, bend: Array | float, rows: Array) -> Array:
+            move = width[rows] * (1j * np.sinh(u) + bend * (np.cosh(u) - 1))
+            z = 1 - move[:, None] * tilted[rows]
             log_z = np.log(z.real**2 + z.imag**2) / 2 + 1j * np.arctan2(z.imag, z.real)
-            exponent = np.sum(shifts * (1 / z - 1) - self.shapes * log_z, axis=-1) - move * level
-            term = np.exp(exponent) / (1 + move / s) * (np.cosh(u) - 1j * bend * np.sinh(u))
-            total += term.real
-            if np.abs(term).max() < 1e-7:
+            power = np.sum(shifts[rows] * (1 / z - 1) - self.shapes[rows] * log_z, axis=-1)
+            power -= move * level
+            size = np.exp(np.minimum(power.real, 50) + 1j * power.imag) / (1 + move / s[rows])
+            return size * (np.cosh(u) - 1j * bend * np.sinh(u))
+
+        def bulk(bend: float) -> Array:
+            rows, total = np.arange(len(s)), np.zeros(len(s))
+            for u in range(1, 80):
+                total[rows] += (sizes := np.abs(term(u, bend, rows)))
+                if not (rows := rows[(sizes > _NEGLIGIBLE) & (sizes < 1e3)]).size:
+                    break
+            return total
+
+        # The path turns to the side where the integrand dies. For a negative level that is the
+        # left, unless many small negative weights act as a positive level.
+        rows, total, bend = np.arange(len(s)), np.full(len(s), 0.5), np.full(len(s), _BEND)
+        if level < 0:
+            bend[bulk(-_BEND) < bulk(_BEND)] = -_BEND
+        for u in _STEP * np.arange(1, 400):
+            terms = term(u, bend[rows], rows)
+            total[rows] += terms.real
+            if not (rows := rows[np.abs(terms) > _NEGLIGIBLE]).size:
                 break
+        if rows.size or not (total > 0).all():
+            raise RuntimeError(
+                "An integral did not converge. Please report the sizes that you used."
+            )
         return np.minimum(peak + np.log(total * _STEP / np.pi), 0)

@@ -33,7 +33,7 @@ class RateCurve:
     def own(self, average: Array) -> Array:
         """Return the quantile for thresholds with these average rates."""
         level, (first, last) = _level(average), self.table[0, [0, -1]]
-        own = _rate(_through(*self.table[:2], level))
+        own = _rate(_through(self.table[0], self.table[1], level))
         own = np.where(level > last, np.minimum(own, average / (1 - self.quantile)), own)
         return np.where(level < first, 1.0, own)
 

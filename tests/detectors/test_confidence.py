@@ -216,3 +216,13 @@ def test_the_tail_of_a_quadratic_form():
         assert found[0] == pytest.approx(expected, abs=5e-5)
     ratio = QuadraticForm(np.array([[1, -1e6]]), np.full((1, 2), 0.5), np.zeros((1, 2)))
     assert ratio.log_tail(0)[0] == pytest.approx(stats.f.logsf(1e6, 1, 1), abs=5e-5)
+
+
+@pytest.mark.parametrize("level", [-1e-17, -0.5, -8, 3])
+@pytest.mark.parametrize("shape", [1, 5, 30, 400])
+def test_a_form_with_a_negative_part(level, shape):
+    form = QuadraticForm(np.array([[1, -20 / shape]]), np.array([[2.0, shape]]), np.zeros((1, 2)))
+    other = stats.gamma(shape, scale=20 / shape)
+    x = np.linspace(0, 120, 60_001)
+    expected = integrate.simpson(stats.gamma.sf(level + x, 2) * other.pdf(x), x=x)
+    assert form.log_tail(level)[0] == pytest.approx(np.log(expected), abs=2e-4)
