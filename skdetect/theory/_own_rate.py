@@ -17,8 +17,7 @@ from ._rate_curve import RateCurve
 from ._rule import Rule, RuleRecipe
 
 _SEED, _REPLICATES = 20160402, 16
-_ROOTS = np.linspace(0.55, 5.25, 12)  # of -log Pfa, which runs from 0.74 to 1e-12
-_SHARED = np.split(np.arange(len(_ROOTS)), [3, 7])  # thresholds that share their training sets
+_REACH = 0.55, 5.25  # of sqrt(-log Pfa), so that Pfa runs from 0.74 to 1e-12
 _DRAWS = 256  # for each training set, where its rate is not exact
 _LARGEST = 256
 
@@ -38,7 +37,8 @@ def rate_curve(
 ) -> RateCurve:
     """Tabulate the quantile against the average; ``threshold`` takes two-sided log odds."""
     rule, law = recipe.rule(), recipe.law
-    thresholds = threshold(_log_odds(_ROOTS**2))
+    nodes = np.linspace(*_REACH, 12 if law.b > 1.5 else 24)  # near K = N the curve bends sharply
+    thresholds = threshold(_log_odds(nodes**2))
     lines = [Line.along(rule, law, each) for each in thresholds]
     if law.r == 1 and law.mean_loss == 1 and all(line.exact and not line.slope for line in lines):
         depth = np.geomspace(1e-4, 100, 257)
@@ -51,10 +51,13 @@ def rate_curve(
         law = replace(law, r=law.r + law.d, d=0)
         lines = [line._replace(slope=0.0) for line in lines]
     own, *errors = _simulate(rule, law, thresholds, lines, quantile, signed)
-    roots = np.linspace(_ROOTS[0], _ROOTS[-1], 129)
-    known, average = (np.log(each**2 + signed * np.log(2)) for each in (_ROOTS, roots))
-    own = average + CubicSpline(_ROOTS, np.log(own) - known)(roots)
-    table = np.array([average, own, *(np.interp(roots, _ROOTS, each) for each in errors)])
+    # A quantile that is all but 1 has lost its digits.
+    first = min(np.flatnonzero(own < 1e-3).max(initial=-1) + 1, len(nodes) - 2)
+    nodes, own, errors = nodes[first:], own[first:], [each[first:] for each in errors]
+    roots = np.linspace(nodes[0], nodes[-1], 129)
+    known, average = (np.log(each**2 + signed * np.log(2)) for each in (nodes, roots))
+    own = average + CubicSpline(nodes, np.log(own) - known)(roots)
+    table = np.array([average, own, *(np.interp(roots, nodes, each) for each in errors)])
     return RateCurve(quantile, table[:, own > np.maximum.accumulate(np.r_[-np.inf, own[:-1]])])
 
 
@@ -103,7 +106,8 @@ def _simulate(
         weight = 1 / (1 + np.exp(-z * score - z**2 / 2))
         traces = gammaincinv(shape, np.clip(ndtr(score), 1e-30, 1 - 1e-16))
         pool = Fits.draw(law, traces, n_spectra, rng)
-        for levels in _SHARED:
+        for levels in np.split(np.arange(len(lines)), np.array([3, 7]) * len(lines) // 12):
+            # Neighbouring thresholds share their picks.
             order = np.argsort(pool.ranking(lines[levels[len(levels) // 2]], signed))
             marks = (edges[:-1] + np.diff(edges) * rng.uniform(size=n_picks)) * weight.sum()
             picks = pool[order[np.searchsorted(np.cumsum(weight[order])[:-1], marks)]]

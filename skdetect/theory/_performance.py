@@ -196,7 +196,7 @@ class Performance(ABC):
             if not curve.covers(rates).all():
                 raise ValueError(
                     "Quantiles of a fit's own rate are tabulated for average rates from 2e-12 to "
-                    "0.7, or half that for a one-sided test. Choose a pfa in that range."
+                    "0.7 at most, while the quantile is below 0.999. Choose a pfa in that range."
                 )
             curve.warn_if_unsure(rates)
             result[q == share] = curve.own(rates)
