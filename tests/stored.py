@@ -34,7 +34,7 @@ def fitted_estimators(with_others):
             skdetect.GLRT(H, covariance=DiagonalLoading()), 0.2, random_state=0
         ),
         "replacement": skdetect.AMF(H, J, signal_model="replacement"),
-        "confident": skdetect.GLRT(H, J, pfa=0.01, confidence=0.9),
+        "confident": skdetect.AMF(H, J, pfa=0.01, confidence=0.9),
         "power": skdetect.PowerCFAR("os", pfa=0.01),
         "invariant": skdetect.MaximalInvariant(H, J),
         "real": skdetect.ComplexToReal(),
