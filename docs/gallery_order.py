@@ -17,6 +17,7 @@ ORDER = [
     "few_snapshots",
     "space_time",
     "spread_target",
+    "confidence",
     "calibration",
 ]
 

@@ -34,6 +34,7 @@ def fitted_estimators(with_others):
             skdetect.GLRT(H, covariance=DiagonalLoading()), 0.2, random_state=0
         ),
         "replacement": skdetect.AMF(H, J, signal_model="replacement"),
+        "confident": skdetect.AMF(H, J, pfa=0.01, confidence=0.9),
         "power": skdetect.PowerCFAR("os", pfa=0.01),
         "looks": skdetect.MultiLookGLRT(H, J, n_looks=4, pfa=0.01, assume_centered=False),
         "invariant": skdetect.MaximalInvariant(H, J),

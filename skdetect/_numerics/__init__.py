@@ -4,6 +4,7 @@ from ._beta_product import BetaProduct
 from ._binomial import binomial_interval, design_effect
 from ._blas import LARGE, cholesky, gram, times_upper, turned, upper_inverse
 from ._blend import Blend
+from ._forms import QuadraticForm
 from ._gaussian import gaussian, unit_vectors, wishart_factor
 from ._kummer import LogKummer
 from ._linalg import (

@@ -14,6 +14,7 @@ from .._models import CovarianceModel
 from .._typing import Array
 from .._validation import check_number, check_option, check_probability, unpack
 from ..theory import (
+    ConfidentNull,
     InvariantLaw,
     NullLaw,
     OneSidedNull,
@@ -33,6 +34,8 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
     _scale_invariant: ClassVar[bool] = False  # true if the statistic depends on m1 / m2 alone
 
     _live = ("response",)
+
+    confidence: float | None = None
 
     classes_: Array
     threshold_: float | None
@@ -57,6 +60,7 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
         response: str = "statistic",
         signal_model: str = "additive",
         alternative: str = "two-sided",
+        confidence: float | None = None,
     ) -> None:
         self.signal_subspace = signal_subspace
         self.interference_subspace = interference_subspace
@@ -68,6 +72,7 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
         self.response = response
         self.signal_model = signal_model
         self.alternative = alternative
+        self.confidence = confidence
 
     @staticmethod
     def _rule(law: InvariantLaw, *arguments: Any) -> Rule:
@@ -146,7 +151,10 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
         return self.classes_[(self.statistic(X) > threshold).astype(np.intp)]
 
     def p_value(self, X: ArrayLike) -> Array:
-        """Return, for each row of ``X``, the Pfa of a threshold set at its statistic."""
+        """Return, for each row of ``X``, the Pfa of a threshold set at its statistic.
+
+        With a ``confidence``, it is the least ``pfa`` at which the row would be a detection.
+        """
         return self._fitted_point().null.p_value(self.statistic(X))
 
     def amplitude(self, X: ArrayLike) -> Array:
@@ -205,7 +213,7 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
         model = self._model()
         model.check_enough(sizes, "Raise n_secondary.")
         if self.threshold is None:
-            return self._null_for(sizes, model).performance(self._check_operating_point()[0])
+            return self._promise_for(sizes, model).performance(self._check_operating_point()[0])
         return self._point_for(sizes, model).performance
 
     def required_secondary(
@@ -281,29 +289,37 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
         null = self._null(self._recipe(law, self._arguments(law)), sizes, model)
         return OneSidedNull(null) if self._options()[2] else null
 
+    def _promise_for(self, sizes: Sizes, model: CovarianceModel) -> NullLaw:
+        """Return the law in which ``pfa`` is read: `_null_for`, at the confidence if any."""
+        null = self._null_for(sizes, model)
+        if self.confidence is None:
+            return null
+        return ConfidentNull(null, check_probability(self.confidence, "confidence"))
+
     def _point_for(self, sizes: Sizes, model: CovarianceModel) -> OperatingPoint:
-        return self._null_for(sizes, model).at(*self._check_operating_point())
+        return self._promise_for(sizes, model).at(*self._check_operating_point())
 
     def _restore_null(self, state: dict[str, Any]) -> NullLaw:
         recipe = self._recipe(InvariantLaw(*state["_law_fields"]), state["_rule_arguments"])
         null = NullLaw.restore(state["_null_law"], recipe, state["_null_table"])
         return OneSidedNull(null) if state["_signed"] else null
 
+    def _restore_promise(self, state: dict[str, Any]) -> NullLaw:
+        null, confidence = self._restore_null(state), state.get("_confidence")
+        return null if confidence is None else ConfidentNull(null, confidence, state["_rate_table"])
+
     def _fitted_point(self) -> OperatingPoint:
         check_is_fitted(self)
-        null = self._restore_null(self.__dict__)
+        null = self._restore_promise(self.__dict__)
         rate = self.pfa_, self.pfa_std_error_
-        return OperatingPoint(
-            null,
-            self.threshold_,
-            *rate,
-            self.threshold_method_,
-        )
+        return OperatingPoint(null, self.threshold_, *rate, self.threshold_method_)
 
 
 def store_null(null: NullLaw) -> dict[str, Any]:
     """Return a null law as stored state, which is plain strings, numbers and arrays."""
     return {
+        "_confidence": null.confidence,
+        "_rate_table": null.rate_table,
         "_null_law": null.name,
         "_null_table": null.table,
         "_law_fields": tuple(vars(null.recipe.law).values()),

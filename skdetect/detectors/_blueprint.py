@@ -8,6 +8,8 @@ from sklearn.base import clone
 from .._models import CovarianceModel, Problem
 from .._typing import Array
 from .._validation import Channels, Data, check_bank, check_subspaces, read, read_snapshots
+from .._warn import warn
+from ..exceptions import CalibrationWarning
 from ..theory import NullLaw, OperatingPoint
 from ._adaptive import AdaptiveEstimator
 from ._base import BaseDetector, store_null
@@ -63,13 +65,21 @@ class Blueprint:
         return self.detector._model()
 
     def null_law(self, problem: Problem) -> NullLaw:
+        """Return the law over training sets, in which a ``confidence`` has no part."""
         return self.detector._null_for(problem.sizes, problem.model)
 
     def operating_point(self, problem: Problem) -> OperatingPoint:
+        """Return the threshold that a fit would set."""
         return self.detector._point_for(problem.sizes, problem.model)
 
     def request(self) -> tuple[float, float | None]:
-        """Return the Pfa and any threshold that the detector was given."""
+        """Return the Pfa and any threshold that the detector was given, for a scan."""
+        if self.detector.confidence is not None:
+            warn(
+                "A scan trains anew in every cell, so its rate is the average over training sets, "
+                "and confidence is not used. Set confidence=None; for fewer alarms, lower pfa.",
+                CalibrationWarning,
+            )
         return self.detector._check_operating_point()
 
     def copy_for(self, problem: Problem) -> BaseDetector:
@@ -85,7 +95,7 @@ class Blueprint:
 
     def restore(self, state: dict[str, Any]) -> NullLaw:
         """Return the null law that `store` turned into plain state."""
-        return self.detector._restore_null(state)
+        return self.detector._restore_promise(state)
 
     def as_fitted(self) -> tuple[Problem, OperatingPoint]:
         """Return the problem and the threshold of the detector's own fit."""

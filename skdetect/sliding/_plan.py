@@ -129,6 +129,6 @@ def plan_scan(
             for span, stride in zip(spans, strides_of(spans, cube.shape), strict=True)
         )
         problem = pose(problem, spans)
-    point = blueprint.operating_point(problem)
+    point = blueprint.null_law(problem).at(*blueprint.request())
     point.require_threshold()
     return ScanPlan(problem, point.null, point, spans, compiled)

@@ -10,11 +10,10 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import digamma, expit
 
-from .._numerics import energy, hermitian, orthonormal_rows
+from .._numerics import energy, gaussian, hermitian, orthonormal_rows, unit_vectors, wishart_factor
 from .._typing import Array
 from ._bank import ODDS, worth_table
 from ._kinds import NullLaw
-from ._law import InvariantLaw
 from ._looks import beta_product
 from ._simulated import SEED
 
@@ -34,10 +33,11 @@ def look_bank_table(null: NullLaw, signals: Array) -> Array:
     for k in range(-(-draws // size)):
         bank = banks[k % sets]
         own = bank[rng.integers(members, size=size)]
-        rest = _whitened_noise(rng, law, size, P, n)
+        # Start from W with the member's own columns added, and take those out one by one.
+        factor = wishart_factor(rng, size, law.L + P - 1 + rank, P, law.field)
+        rest = np.linalg.solve(hermitian(factor), gaussian(rng, (size, P, n), law.field))
         rest -= (rest @ hermitian(own)) @ own
-        directions = _normal(rng, law, rank, size, P)
-        directions /= np.sqrt(energy(directions))[..., None]
+        directions = unit_vectors(gaussian(rng, (rank, size, P), law.field))
         rows = []
         for level, tilt in zip(levels, tilts, strict=True):
             betas = np.maximum(rng.beta(shapes - tilt, law.half * P, (size, rank)), 1e-100)
@@ -64,21 +64,6 @@ def _tilt(shapes: Array, other: float, level: float) -> float:
         return float(np.sum(digamma(shapes - tilt + other) - digamma(shapes - tilt)) - level)
 
     return 0.0 if miss(0) >= 0 else float(brentq(miss, 0, shapes.min() * (1 - 1e-9)))
-
-
-def _normal(rng: np.random.Generator, law: InvariantLaw, *shape: int) -> Array:
-    real = rng.standard_normal(shape)
-    return real + 1j * rng.standard_normal(shape) if law.field == "complex" else real
-
-
-def _whitened_noise(
-    rng: np.random.Generator, law: InvariantLaw, size: int, P: int, n: int
-) -> Array:
-    """Whiten noise by W with the member's own columns added, through Bartlett's factor."""
-    dof = law.b + law.half * (P - 1 + law.r - np.arange(P))
-    diagonal = np.sqrt(2 * rng.gamma(dof, size=(size, P)))
-    factor = np.tril(_normal(rng, law, size, P, P), -1) + diagonal[..., None] * np.eye(P)
-    return np.linalg.solve(factor, _normal(rng, law, size, P, n))
 
 
 def _log_determinants(G: Array, bank: Array) -> Array:

@@ -15,6 +15,7 @@ SUITES = [
     "bins",
     "survey",
     "rates",
+    "confidence",
     "memory",
     "accuracy",
 ]

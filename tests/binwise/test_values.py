@@ -9,7 +9,7 @@ from scipy import stats
 from sklearn.base import clone
 from sklearn.covariance import OAS
 
-from skdetect import ACE, GLRT, BinwiseDetector, EnergyDetector, PowerCFAR, scan
+from skdetect import ACE, AMF, GLRT, BinwiseDetector, EnergyDetector, PowerCFAR, scan
 from skdetect.exceptions import DataWarning
 from skdetect.steering import ula_steering
 
@@ -175,3 +175,12 @@ def test_power_cfar_in_each_bin_is_a_clutter_map(method, rng):
     cure = scan(detector, powers, axis=0, training=10, guard=0).p_value[10]
     alone = clone(detector).fit(np.delete(powers[:21, 0], 10)).p_value(powers[10, :1])
     assert_allclose(cure[0], alone[0], rtol=1e-9)
+
+
+def test_confidence_holds_in_each_bin(rng):
+    X, detector = noise(rng, 40, 3, 4), AMF(np.ones(4), pfa=1e-3, confidence=0.95)
+    bins = pickle.loads(pickle.dumps(BinwiseDetector(detector).fit(X[:30])))
+    alone = clone(detector).fit(X[:30, 1])
+    assert alone.threshold_ > AMF(np.ones(4), pfa=1e-3).fit(X[:30, 1]).threshold_
+    assert_allclose(bins.threshold_, alone.threshold_, rtol=1e-9)
+    assert_allclose(bins.p_value(X[30:])[:, 1], alone.p_value(X[30:, 1]), rtol=1e-7)
