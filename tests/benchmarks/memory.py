@@ -56,11 +56,16 @@ def main():
             "decision_function, 1e7 x 16 complex64 on disk",
             partial(GLRT().fit(X[:64]).decision_function, X),
         )
+        for rows in (500_000, 5_000_000):
+            Z = X[:rows]
+            report(f"fit, {rows} x 16 complex64 on disk", lambda Z=Z: GLRT().fit(Z).threshold_)
         comparison = DetectorComparison([GLRT()], n_trials=100_000).fit(X[:32])
         report(
             "simulation, 1e5 trials at N=16, K=32",
             partial(comparison.pd_vs_sinr, range(26), "simulation"),
         )
+    pixels = noise(rng, 85_000, 189, field="real")
+    report("fit, 85000 x 189 real", lambda: ACE(assume_centered=False).fit(pixels).threshold_)
     image = noise(rng, 405, 405, 16, field="real")
     image[::40, ::40] *= 1e6  # these send their neighbours down the QR route
     detector = ACE(np.ones(16), assume_centered=False)
