@@ -24,6 +24,8 @@ def _correlated_cells(evidence: Evidence) -> Details:
         cure = "No step that fits the data removes it. "
         if evidence.problem.sizes.assume_centered and not evidence.problem.model.pools:
             cure += "If the cells of a line share a mean, use assume_centered=False. "
+        if evidence.kind == "powers":
+            cure += "If it is the noise floor that changes from place to place, use step=1. "
         cure += "Use a shorter window or more data, or treat the p-values as a ranking only."
     return {"strength": max(found)[0], "axis": max(found)[1], "cure": cure}
 

@@ -78,3 +78,21 @@ def _raw_spectrum(evidence: Evidence) -> Details:
     apart, whole = (energy(each @ whitener) for each in (spectra[near] - mean, spectra[near]))
     noise = np.mean(energy((rows - mean) @ whitener)) / problem.sizes.n_free
     return {} if (whole - apart > 4 * noise).any() else None
+
+
+@Finding(
+    "raw interference",
+    "interference_subspace looks like a raw spectrum. signal_model='replacement' takes the mean "
+    "from the signal alone, so pixels of that material can still raise alarms.",
+    "Subtract the background's mean from it, or add that mean as a further column.",
+    category=DataWarning,
+)
+def _raw_interference(evidence: Evidence) -> Details:
+    problem, rows = evidence.problem, evidence.few
+    if not (problem.replaces and problem.J.size and len(rows)):
+        return None
+    mean, spectra = rows.mean(axis=0), problem.J.T
+    if not (energy(spectra - mean) < 0.5 * energy(spectra)).any():
+        return None
+    left, noise = (np.mean(energy(each @ evidence.whitener)) for each in (mean, rows - mean))
+    return {} if left > noise else None

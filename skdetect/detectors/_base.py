@@ -43,6 +43,8 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
     pfa_: float | None
     pfa_std_error_: float | None
     _null_law: str
+    _confidence: float | None = None
+    _rate_table: Array | None = None
     _null_table: Array | None
     _law_fields: tuple[Any, ...]
     _rule_arguments: tuple[Any, ...]

@@ -39,7 +39,7 @@ _SIGNAL = """\
 signal_model : {"additive", "replacement"}, default="additive"
     Whether a target adds ``signal_subspace`` to the background, or replaces the background with
     it, as a material does with its spectrum. The signal is then the spectrum less the training
-    mean, which is estimated whatever ``assume_centered`` is.
+    mean, which is estimated whatever ``assume_centered`` is. The interference stays additive.
 alternative : {"two-sided", "greater"}, default="two-sided"
     "greater" counts only a positive amplitude, for real data and rank one. A negative one gets
     the statistic mirrored in its lower bound, which for most detectors is its negative."""

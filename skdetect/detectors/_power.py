@@ -54,7 +54,7 @@ class PowerCFAR(BaseDetector):
     pfa_, pfa_std_error_ : float
         Its false-alarm rate, and zero.
     noise_power_ : float
-        The noise estimate.
+        The noise estimate; for "os", the order statistic itself.
     n_secondary_ : int
         K, the number of training cells.
     classes_ : ndarray of shape (2,)
@@ -100,6 +100,10 @@ class PowerCFAR(BaseDetector):
             The fitted detector.
         """
         return super().fit(X, y)
+
+    def amplitude(self, X: ArrayLike) -> Array:
+        """Raise, since power has no signal subspace to give coordinates in."""
+        raise ValueError("PowerCFAR has no amplitude. Use estimate_sinr, or GLRT on the samples.")
 
     @property
     def noise_power_(self) -> float:

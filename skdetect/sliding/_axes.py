@@ -75,9 +75,18 @@ class Axes:
         for name, coord in self.coords.items():
             if coord.ndim == 1 and getattr(coord.dtype, "kind", "") in "iuf" and len(coord) > 1:
                 values, own = np.asarray(coord, float), positions[:, self.dims.index(coord.dims[0])]
-                below = np.clip(np.floor(own).astype(int), 0, len(values) - 2)
-                columns[name] = values[below] + (own - below) * np.diff(values)[below]
+                columns[name] = _between(values, own)
         return columns
+
+
+def _between(values: Array, positions: Array) -> Array:
+    """Interpolate a coordinate, but not across a jump, as in an FFT's order or from 359 to 0."""
+    steps, nearest = np.diff(values), np.clip(np.round(positions).astype(int), 0, len(values) - 1)
+    below = np.clip(np.floor(positions).astype(int), 0, len(steps) - 1)
+    around = np.clip(below - 1, 0, max(len(steps) - 3, 0))[:, None] + np.arange(min(3, len(steps)))
+    own, usual = steps[below], np.median(steps[around], axis=1)
+    jumps = (own * usual < 0) | (np.abs(own) > 3 * np.abs(usual))
+    return values[nearest] + (positions - nearest) * np.where(jumps, usual, own)
 
 
 def read_map(given: Any, data: Data, name: str) -> Data:

@@ -32,7 +32,8 @@ class WindowChoice:
                 stride = Stride(wide.axis, 1, wide.width, self._largest_step(narrow, length))
                 steps[k] = least_step(evidence, stride) or min(self._largest_step(wide, length), 16)
         spans = self._grown(steps, wanted)
-        if count_training(spans) < least and "training" in self._auto:
+        # Near the least K, each training cell is worth many dB, and more than a guard cell.
+        if count_training(spans) < min(1.5 * least, wanted) and "training" in self._auto:
             spans = self._grown(steps, wanted, guarded=False)
             if count_training(spans) < least:
                 raise ValueError(self._nothing_fits(spans, least))

@@ -134,7 +134,7 @@ def count_lost(block: Block) -> int:
 
 def warn_if_lost(plan: ScanPlan, lost: int, shape: tuple[int, ...]) -> None:
     cause = (
-        "too few usable cells lie near them"
+        "too few usable cells lie near them (any value in exclude but 0, NaN too, excludes a cell)"
         if plan.mends
         else "they depend on a snapshot that is NaN, inf, masked or blanked (which SlidingDetector "
         "trains around)"

@@ -194,6 +194,7 @@ class SlidingDetector(ClassifierMixin, MetaEstimatorMixin, Estimator):
         state = {
             "spans": [astuple(span) for span in spans],
             "axes": _axis_keys(self.axis, cube.data),
+            "channel_dim": cube.data.dims[-1] if cube.data.dims else None,
             "gains": gains,
             "censor": censor,
             "null": blueprint.store(null),
@@ -322,6 +323,11 @@ class SlidingDetector(ClassifierMixin, MetaEstimatorMixin, Estimator):
         check_is_fitted(self)
         state, blueprint = self._state, Blueprint(self.detector_)
         cube = open_cube(X, blueprint)
+        if (name := state["channel_dim"]) in cube.data.dims[:-1]:
+            raise ValueError(
+                f"The fitted cube had its channels in {name!r}, which must be the last dimension. "
+                f"Pass X.transpose(..., {name!r})."
+            )
         self._check_channels(cube.data)
         if exclude is not None:
             cube.excluded = read_map(exclude, cube.data, "exclude").values != 0

@@ -39,7 +39,7 @@ def calibrate(
             "unknown in y.",
             CalibrationWarning,
         )
-    return law, (threshold, rate, error * np.sqrt(clumps))
+    return law, (threshold, rate, float(error * np.sqrt(clumps)))
 
 
 def _count_apart(null: NullLaw, scores: Array, rank: int, clumps: float) -> int:

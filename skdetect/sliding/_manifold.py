@@ -14,7 +14,7 @@ _ALIKE = 0.5
 class Manifold:
     """Splines through each run of a bank's vectors in which one resembles the next.
 
-    Subspaces of higher rank, spectra, and beams too far apart are not interpolated.
+    Subspaces of higher rank, replacing spectra, and beams too far apart are not interpolated.
     """
 
     def __init__(self, whitening: Whitening) -> None:
@@ -41,6 +41,30 @@ class Manifold:
             inside = self.low[nearest] == first
             signals[inside] = spline(positions[inside])
         return signals
+
+    def rivals(self, members: Array) -> Array:
+        """Return each member's most similar one off its curve, as in the next row of a 2-D grid.
+
+        No spline follows a target that lies that way. A member with no rival gets itself.
+        """
+        distinct, where = np.unique(members, return_inverse=True)
+        rows, found = self._unit.reshape(-1, self._unit.shape[-1]), distinct.copy()
+
+        def inside(basis: Array) -> Array:
+            return energy(rows @ hermitian(basis)).reshape(len(self._unit), -1).mean(axis=1)
+
+        for k, own in enumerate(() if self._distinct else distinct):
+            first = max(self.low[own], min(own - 1, self.high[own] - 2))
+            curve = self._unit[first : min(first + 2, self.high[own]) + 1]
+            near = inside(self._unit[own])
+            covered = inside(np.linalg.qr(curve.reshape(-1, rows.shape[1]).T)[0].T)
+            if (off := (near > _ALIKE) & (1 - covered > 0.5 * (1 - near) + 1e-9)).any():
+                found[k] = np.argmax(near * off)
+        return found[where]
+
+    def follows(self, values: Array) -> bool:
+        """Tell whether a label of the members changes along the splines, if there are any."""
+        return not self._splines or bool((values[self.low] != values[self.high]).any())
 
     def straddle(self, first: Array, second: Array) -> Array:
         """Tell which pairs of positions are adjacent beams, between which one target may lie."""

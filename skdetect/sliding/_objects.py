@@ -124,7 +124,7 @@ def tabulate(
         for name, values in labels.items():
             key, index = f"bank_{name}" if name in columns else name, pd.Index(values)
             columns[key] = index[columns["bank"]]
-            if index.dtype.kind in "iuf":
+            if index.dtype.kind in "iuf" and manifold.follows(index.to_numpy()):
                 fine[key] = np.interp(positions, np.arange(len(index)), index)
     columns |= {f"{name}_fine": values for name, values in fine.items()}
     return pd.DataFrame(

@@ -213,6 +213,15 @@ def _is_noise(m2: Array, plan: ScanPlan, count: int, K: int) -> Array:
     return ~(m2 > prime_quantile(9.0, law.c - law.a * (count - 1), law.b + law.a * count))
 
 
+def _grid_error(cells: _Cells, manifold: Manifold, first: Array) -> Array:
+    """Return twice the share of a return that is left over, halfway to its member's rival."""
+    own = np.round(first[:, 0]).astype(int)
+    a, b = (
+        orthonormal_rows(cells.bank[np.arange(len(own)), k]) for k in (own, manifold.rivals(own))
+    )
+    return np.asarray(1 - energy(a @ hermitian(b)).mean(axis=-1)) / 2
+
+
 def _several(
     cells: _Cells, manifold: Manifold, first: Array, K: int, pfa: float
 ) -> list[tuple[Array, Array]]:
@@ -223,14 +232,17 @@ def _several(
     glrt = prime_quantile(-logit(pfa / plan.members), law.a, law.b)
     which, positions, groups = np.arange(len(first)), first, list[tuple[Array, Array]]()
     strongest, rest = (x[:, 0] for x in cells.split(cells.signals(first), lambda rows: rows)[:2])
+    least = np.maximum(
+        glrt, strongest * np.maximum(_SPLINE_ERROR, _grid_error(cells, manifold, first))
+    )
     for count in range(2, most + 1):
-        if not (going := rest > np.maximum(glrt, _SPLINE_ERROR * strongest[which])).any():
+        if not (going := rest > least[which]).any():
             break
         which, positions = which[going], positions[going]
         own = cells[which]
         positions = np.column_stack([positions, own.locate(positions)])
         gained = _measure(own, positions, count - 1, K)[0]
-        going = gained > np.maximum(glrt, _SPLINE_ERROR * strongest[which])
+        going = gained > least[which]
         going &= ~manifold.straddle(positions[:, :-1], positions[:, -1:]).any(axis=1)
         if not going.any():
             break

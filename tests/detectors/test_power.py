@@ -262,3 +262,16 @@ def not_for_power(estimator):
 @parametrize_with_checks([PowerCFAR("os", pfa=0.2)], expected_failed_checks=not_for_power)
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
+
+
+@pytest.mark.parametrize(
+    "floor", [np.geomspace(1e3, 1, 256), np.geomspace(1e6, 1, 512), 1 + (200 / np.r_[20:276]) ** 4]
+)
+def test_a_floor_that_falls_with_range_is_not_correlation(floor, rng):
+    P = rng.exponential(size=(len(floor), 128)) * floor[:, None]
+    assert SlidingDetector(PowerCFAR()).fit(P).step_ == 1
+
+
+def test_power_has_no_amplitude(rng):
+    with pytest.raises(ValueError, match="estimate_sinr"):
+        PowerCFAR().fit(rng.exponential(size=20)).amplitude([4.0])

@@ -159,3 +159,14 @@ def test_refusals(rng, detector, message):
         detector.fit(rng.normal(size=(20, 3)))
     with pytest.raises(ValueError, match="needs real data"):
         AMF(np.ones(3), alternative="greater").fit(noise(rng, 20, 3))
+
+
+def test_a_confuser_is_warned_of_until_it_is_given_less_the_mean(rng):
+    mean, confuser = np.linspace(1000, 3000, 10), 1500 + 800 * np.sin(np.arange(10))
+    Z = mean + 20 * rng.normal(size=(500, 10))
+    pixel = [0.5 * mean + 0.3 * mean[::-1] + 0.2 * confuser]
+    with pytest.warns(DataWarning, match="interference_subspace looks like a raw spectrum"):
+        GLRT(mean[::-1], confuser, signal_model="replacement").fit(Z)
+    for cure in (confuser - Z.mean(axis=0), np.column_stack([confuser, Z.mean(axis=0)])):
+        fill = GLRT(mean[::-1], cure, signal_model="replacement").fit(Z).amplitude(pixel)
+        assert fill[0, 0] == pytest.approx(0.3, abs=0.005)

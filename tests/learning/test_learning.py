@@ -152,16 +152,18 @@ def test_ties_in_the_score_do_not_spoil_the_rate(classifier):
 
 def test_a_learned_detector_holds_its_rate_when_clutter_and_jammer_change():
     # 400 false alarms are expected, so 15% is three standard errors.
-    trials = 4_000_000
+    trials = 400_000
     changed = Scenario(
         8, signal_rank=2, interference_rank=4, cnr_db=55, correlation=-0.6, inr_db=70
     )
-    comparison = DetectorComparison([LearnedDetector(None, H, J)], n_trials=trials, random_state=0)
+    comparison = DetectorComparison(
+        [LearnedDetector(None, H, J, pfa=1e-3)], pfa=1e-3, n_trials=trials, random_state=0
+    )
     comparison.set_params(LearnedDetector__random_state=0)
     comparison.fit(FIRST_FIGURE.sample_secondary(12, random_state=0))
     table = comparison.pd_vs_sinr(-np.inf, scenario=changed)
     assert table.threshold[0] == pytest.approx(comparison.detectors_["LearnedDetector"].threshold_)
-    assert table.pd[0] == pytest.approx(1e-4, rel=0.15)
+    assert table.pd[0] == pytest.approx(1e-3, rel=0.15)
 
 
 def test_a_learned_detector_has_p_values_but_no_exact_pd():

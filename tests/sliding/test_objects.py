@@ -9,6 +9,7 @@ from scipy import stats
 from skdetect import ACE, AMF, GLRT, SlidingDetector
 from skdetect.steering import ula_steering
 
+from ..support import noise
 from .scenes import ANGLES, BANK, CLUTTER, WHITE, background, smeared, target
 
 LABELLED = pd.DataFrame(BANK, pd.Index(ANGLES, name="angle"))
@@ -144,3 +145,36 @@ def test_the_display_rings_the_objects(rng):
     assert_allclose(display.marks_.get_offsets(), [[9, 60.3], [25, 20]], atol=0.2)
     assert [text.get_text() for text in display.ax_.texts] == ["angle 21", "angle -40"]
     plt.close("all")
+
+
+@pytest.mark.parametrize("amplitude", [10, 300])
+def test_a_bank_over_two_angles_gives_no_ghosts(rng, amplitude):
+    def planar(azimuth, elevation):
+        return np.kron(ula_steering(4, azimuth), ula_steering(4, elevation))
+
+    grid = pd.MultiIndex.from_product([range(-40, 41, 5)] * 2, names=["az", "el"])
+    X = noise(rng, 200, 4, 16)
+    X[[50, 150], 1] += amplitude * planar(12.4, 6)
+    X[150, 1] += amplitude / 2 * planar(-30, -20)
+    bank = pd.DataFrame([planar(*each) for each in grid], grid)
+    found = SlidingDetector(GLRT(pfa=1e-6), bank=bank).fit(X).objects(X)
+    found = found.sort_values(["axis_0", "az"])[["axis_0", "az", "el_fine"]]
+    np.testing.assert_allclose(found, [(50, 12.4, 6), (150, -30, -20), (150, 12.4, 6)], atol=2.7)
+
+
+def test_a_fine_coordinate_does_not_cross_a_jump_and_channels_are_known_by_name(rng):
+    xr = pytest.importorskip("xarray")
+    X = noise(rng, 80, 8, 8)
+    X[40, 2:5] += 100 * np.exp(-((np.arange(2, 5)[:, None] - 3.4) ** 2))
+    cube = xr.DataArray(X, {"doppler": np.fft.fftfreq(8, 1 / 8)}, ("range", "doppler", "antenna"))
+    radar = SlidingDetector(GLRT(np.ones(8), pfa=1e-6)).fit(cube)
+    assert radar.objects(cube).doppler_fine.tolist() == [pytest.approx(3.4, abs=0.05)]
+    swapped = cube.transpose("range", "antenna", "doppler")
+    with pytest.raises(ValueError, match=r"X.transpose\(..., 'antenna'\)"):
+        radar.objects(swapped)
+    assert len(radar.objects(swapped.transpose(..., "antenna"))) == 1
+
+
+def test_a_short_axis_gives_up_its_guard_cells(rng):
+    radar = SlidingDetector(GLRT(np.ones(8))).fit(noise(rng, 14, 20, 8))
+    assert (radar.n_secondary_, radar.guard_) == (12, 0)
