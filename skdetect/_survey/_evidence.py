@@ -27,7 +27,9 @@ def spread(total: int, count: int) -> Array:
     """Return about ``count`` indices below ``total``, in step with no regular pattern."""
     if count >= total:
         return np.arange(total)
-    return np.unique((np.arange(count) * _GOLDEN % 1 * total).astype(np.intp))
+    turns = np.arange(count) * _GOLDEN
+    indices = np.sort(((turns - np.floor(turns)) * total).astype(np.intp))
+    return indices[np.diff(indices, prepend=-1) > 0]
 
 
 class Evidence:

@@ -102,10 +102,11 @@ def _of_powers(evidence: Evidence, axis: int, step: int) -> Correlation:
         return _WHITE
     with np.errstate(all="ignore"):
         level = _middle(powers, sound, sound.sum(axis=1, keepdims=True))
-        logs = np.where(sound, np.log(powers / level), 0)[..., 0]
+        logs = np.where(sound, np.log(powers / level), 0)[..., 0].astype(np.float32)
     # A floor that falls with range would set far cells further apart, as correlation does.
     smooth = np.linalg.qr(np.vander(np.linspace(-1, 1, logs.shape[1]), 2 + logs.shape[1] // 48))[0]
-    u = np.exp(np.minimum(logs - logs @ smooth @ smooth.T, np.log(5)))
+    smooth = smooth.astype(np.float32)
+    u = np.exp(np.minimum(logs - logs @ smooth @ smooth.T, 1.6))
     sound, near, spreads = sound[..., 0], min(far - 2, 3), []
     for lag in (*range(1, near + 1), far - 1, far):
         both = sound[:, lag:] & sound[:, :-lag]

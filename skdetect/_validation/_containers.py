@@ -92,7 +92,7 @@ def unpack(X: Any, name: str = "X", lazy: bool = False) -> Data:
     """Open a container of numbers, text or anything else. Dask is computed unless ``lazy``."""
     if isinstance(X, Data):
         return X
-    if type(X) in (np.ndarray, float, int):
+    if type(X) in (np.ndarray, float, int, np.float64, np.int64):
         return Data(np.asarray(X))
     data = next(data for reader in _READERS if (data := reader(X, name)) is not None)
     if data.lazy and not lazy:

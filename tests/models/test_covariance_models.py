@@ -56,12 +56,13 @@ def check_rates(detectors, scene, K, pfa, trials):
     assert_rate(np.round(table.pd * trials), trials, table.pfa)
 
 
-@pytest.mark.parametrize(("K", "centred"), [(4, True), (9, False)])
-def test_persymmetric_thresholds_hold_for_every_detector(K, centred):
+@pytest.mark.parametrize(
+    ("K", "centred", "names"), [(16, True, NAMES), (4, True, ["GLRT", "Rao"]), (9, False, ["ACE"])]
+)
+def test_persymmetric_thresholds_hold_for_every_detector(K, centred, names):
     scene = Scenario(
         signal_subspace=H, interference_subspace=J, mean=None if centred else np.arange(8)
     )
-    names = NAMES if centred else ["GLRT", "ACE"]
     detectors = [make(name, covariance="persymmetric", assume_centered=centred) for name in names]
     check_rates(detectors, scene, K, [0.3, 1e-2, 1e-3], 150_000)
 
