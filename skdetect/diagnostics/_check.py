@@ -51,6 +51,7 @@ def check_calibration(
         as ``X`` has, and otherwise twice the number of channels.
     n_splits : int, default=4000
         The number of training sets; each is tested on up to 32 other rows.
+        From K = 128 N on, several splits share one training set.
     split : {"random", "adjacent"}, default="random"
         Train on rows from anywhere, or on consecutive rows and test those that follow. Choose the
         one that is closer to how the detector will be used.

@@ -23,7 +23,7 @@ from ..exceptions import DataWarning
 from ..theory import Rule
 from ._report import CalibrationReport, rate_table
 
-_TESTS_PER_SPLIT = 32
+_TESTS_PER_SPLIT, _LEAST_FITS = 32, 100
 _BATCH_VALUES = 2**19
 
 
@@ -64,7 +64,10 @@ def check_splits(
             warn(text, DataWarning)
 
     sums = np.zeros((2, len(nominal)))
-    n_tests = min(_TESTS_PER_SPLIT, (n - K) // P, -(-K // P) if split == "adjacent" else n)
+    # Fits on very many rows are costly and nearly alike, so each serves several splits' tests.
+    joined = max(1, min(K // (64 * N), (n - K) // (P * _TESTS_PER_SPLIT), n_splits // _LEAST_FITS))
+    n_splits = -(-n_splits // joined)
+    n_tests = min(joined * _TESTS_PER_SPLIT, (n - K) // P, -(-K // P) if split == "adjacent" else n)
     size = max(1, _BATCH_VALUES // ((K + n_tests * P) * N + N**2 + n_tests * len(nominal)))
     for done in range(0, n_splits, size):
         rows = _splits(n, K + n_tests * P, min(size, n_splits - done), split, rng)

@@ -65,7 +65,7 @@ def main():
             partial(comparison.pd_vs_sinr, range(26), "simulation"),
         )
     pixels = noise(rng, 85_000, 189, field="real")
-    report("fit, 85000 x 189 real", lambda: ACE(assume_centered=False).fit(pixels).threshold_)
+    report("fit, 85000 x 189 real", lambda: GLRT(assume_centered=False).fit(pixels).threshold_)
     image = noise(rng, 405, 405, 16, field="real")
     image[::40, ::40] *= 1e6  # these send their neighbours down the QR route
     detector = ACE(np.ones(16), assume_centered=False)
