@@ -39,6 +39,8 @@ def censoring(rng):
             f"least Pd among others of {others_db} dB: {worst:.3f}; at K=32 {narrow[1]:.3f}",
             flush=True,
         )
+    short = [pd_among_others(rng, 10, angle, training=8, trials=400)[1] for angle in (20, 26, -40)]
+    print(f"least Pd among others of 10 dB at K=16: {min(short):.3f}", flush=True)
 
 
 def banks(rng):

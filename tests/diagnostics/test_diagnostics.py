@@ -84,3 +84,11 @@ def test_sizes_and_refusals(rng):
         check_calibration(GLRT(), X[:12])
     with pytest.raises(ValueError, match="not CFAR"):
         check_calibration(GLRT(covariance="loaded"), X)
+
+
+def test_very_large_training_sets_are_shared_between_splits(rng):
+    X = noise(rng, 40_000, 2)
+    row = check_calibration(GLRT(), X, pfa=0.05, n_secondary=20_000, random_state=0).table.iloc[0]
+    error = np.sqrt(0.05 * 0.95 * (1 / 40_000 + 1 / (4000 * 32)))
+    assert abs(row.pfa - 0.05) < 4 * error
+    assert row.pfa_high - row.pfa_low == pytest.approx(2 * 2.576 * error, rel=0.15)
