@@ -19,6 +19,7 @@ from skdetect import (
     TwoStepGLRT,
 )
 from skdetect.covariance import DiagonalLoading, Shrinkage
+from skdetect.theory import ExactNull
 
 from ..support import NAMES, make
 
@@ -32,6 +33,13 @@ class SizedACE(ACE):
 
     def _learn(self, data, y, H, J):
         return super()._learn(data, y, np.eye(data.values.shape[1])[:, :1], J)
+
+
+class QuickTyler(SizedACE):
+    """Tyler's law takes seconds for each of the checks' many sizes, and they never read a rate."""
+
+    def _null(self, recipe, sizes, model):
+        return ExactNull(recipe)
 
 
 def detectors(**params):
@@ -50,7 +58,7 @@ def detectors(**params):
         GLRT(response="margin"),
         GLRT(response="margin", assume_centered=False),
         GLRT(response="margin", pfa=0.2, covariance="persymmetric"),
-        SizedACE(response="margin", pfa=0.2, covariance="tyler"),
+        QuickTyler(response="margin", pfa=0.2, covariance="tyler"),
         GLRT(response="margin", threshold=0.5, covariance="shrinkage"),
         MultiLookGLRT(response="margin", pfa=0.2),
         MaximalInvariant(),
