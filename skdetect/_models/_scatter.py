@@ -8,11 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics import cholesky, energy, gram, triangular, turned, upper_inverse
+from .._numerics import (
+    MOST_LOSS,
+    energy,
+    gram,
+    quick_factor,
+    sound_factor,
+    triangular,
+    turned,
+    upper_inverse,
+)
 from .._typing import Array
 from .._validation import dtype_of, to_field
 
-_MOST_LOSS = 1e8  # how much rounding errors may grow: the statistics then keep nine digits
 _BLOCK_BYTES = 2**19
 
 
@@ -24,14 +32,6 @@ class Summary(NamedTuple):
     n_rows: int
 
 
-def _sound_inverse(scatter: Array, powers: Array) -> tuple[Array, Array] | None:
-    """Return the factor and its inverse, unless rounding at these ``powers`` spoils them."""
-    if not 1e-280 < powers.min() <= powers.max() < 1e300 or (factor := cholesky(scatter)) is None:
-        return None
-    inverse = upper_inverse(factor)
-    return (factor, inverse) if energy(inverse) @ powers < _MOST_LOSS else None
-
-
 def quick_whitener(Z: Array, known: Array, t: int, is_factor: bool) -> Array | None:
     """Return the whitener of one training set, or None if it needs QR.
 
@@ -40,9 +40,9 @@ def quick_whitener(Z: Array, known: Array, t: int, is_factor: bool) -> Array | N
     with np.errstate(all="ignore"):
         if is_factor:
             inverse = upper_inverse(Z)
-            if not energy(inverse) @ energy(Z.T) < _MOST_LOSS:
+            if not energy(inverse) @ energy(Z.T) < MOST_LOSS:
                 return None
-        elif found := _sound_inverse(scatter := gram(Z), np.diagonal(scatter).real):
+        elif found := quick_factor(Z):
             inverse = found[1]
         else:
             return None
@@ -68,11 +68,9 @@ def summarise(X: Array, field: str, centred: bool) -> Summary:
         for block in blocks():
             scatter = gram(block, scatter)
             total += 0 if centred else ones[: len(block)] @ block
-        powers, mean = (
-            np.diagonal(scatter).real.copy(),
-            None if shift is None else shift + total / K,
-        )
-        if found := _sound_inverse(scatter - np.outer(total.conj(), total / K), powers):
+        powers = np.diagonal(scatter).real.copy()
+        mean = None if shift is None else shift + total / K
+        if found := sound_factor(scatter - np.outer(total.conj(), total / K), powers):
             return Summary(found[0], mean, K)
         factor = np.empty((0, N), dtype)
         for block in blocks():

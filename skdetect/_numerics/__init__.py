@@ -2,7 +2,18 @@
 
 from ._beta_product import BetaProduct
 from ._binomial import binomial_interval, design_effect
-from ._blas import LARGE, cholesky, gram, times_upper, turned, upper_inverse
+from ._blas import (
+    LARGE,
+    MOST_LOSS,
+    cholesky,
+    gram,
+    quick_factor,
+    solve_positive,
+    sound_factor,
+    times_upper,
+    turned,
+    upper_inverse,
+)
 from ._blend import Blend
 from ._forms import QuadraticForm
 from ._gaussian import gaussian, unit_vectors, wishart_factor

@@ -6,8 +6,10 @@ import numpy as np
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 from .._typing import Array
+from ._linalg import energy
 
 LARGE = 48  # the size from which a loop over these beats NumPy's batches
+MOST_LOSS = 1e8  # how much rounding errors may grow: results then keep nine digits
 
 # Fortran sees the transposes, so the calls below are those of the transposed problems.
 
@@ -29,6 +31,32 @@ def cholesky(upper: Array) -> Array | None:
 def upper_inverse(upper: Array) -> Array:
     inverse, failed = get_lapack_funcs("trtri", (upper,))(upper.T, lower=1)
     return np.full_like(upper, np.nan) if failed else inverse.T
+
+
+def sound_factor(upper: Array, powers: Array) -> tuple[Array, Array] | None:
+    """Return `cholesky` and its inverse, unless rounding at these ``powers`` spoils them."""
+    if not 1e-280 < powers.min() <= powers.max() < 1e300 or (factor := cholesky(upper)) is None:
+        return None
+    inverse = upper_inverse(factor)
+    return (factor, inverse) if energy(inverse) @ powers < MOST_LOSS else None
+
+
+def quick_factor(rows: Array) -> tuple[Array, Array] | None:
+    """Return the triangular factor of a wide, well conditioned matrix, and its inverse."""
+    if rows.shape[1] < LARGE:
+        return None
+    with np.errstate(all="ignore"):
+        return sound_factor(upper := gram(np.ascontiguousarray(rows)), np.diagonal(upper).real)
+
+
+def solve_positive(matrices: Array, sides: Array) -> Array:
+    """Solve a stack of positive definite systems; one that is not gives NaN."""
+    solve: Any = get_lapack_funcs("posv", (matrices, sides))
+    solved = np.zeros(sides.shape, np.result_type(matrices, sides))
+    for k, side in enumerate(sides.conj() if matrices.size else ()):
+        _, found, failed = solve(matrices[k].T, side, lower=1)
+        solved[k] = np.nan if failed else found
+    return solved.conj()
 
 
 def times_upper(rows: Array, upper: Array, solve: bool = False) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._models import SampleCovariance, Secondary
-from .._numerics import column_gains, energy
+from .._numerics import column_gains, energy, quick_factor
 from .._typing import Array
 from .._validation import DOUBLE, refuse_empty_channels, to_field
 from ._evidence import Evidence
@@ -94,9 +94,10 @@ def _lacks_rank(evidence: Evidence, precision: float) -> bool:
     if not problem.sizes.assume_centered:
         rows, size = np.diff(rows, axis=0), np.hypot(size[1:], size[:-1])
     # Each snapshot counts alike, so that a strong return does not raise the floor for the others.
-    secondary = Secondary(
-        rows / size, whitening.rotation, np.ones(size.shape), precision, len(rows)
-    )
+    rows, floor = rows / size, precision * np.sqrt(len(rows))
+    if (quick := quick_factor(rows * whitening.gains)) and floor * np.linalg.norm(quick[1]) < 0.1:
+        return False
+    secondary = Secondary(rows, whitening.rotation, np.ones(size.shape), precision, len(rows))
     model = SampleCovariance() if problem.model.scale_free else problem.model
     return bool(np.isnan(model.factor(secondary)[1]).any())
 

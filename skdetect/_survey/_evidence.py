@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._models import Problem, Trained, Whitening
-from .._numerics import column_gains, energy, invert, triangular
+from .._numerics import column_gains, energy, invert, quick_factor, triangular
 from .._typing import Array
 from .._validation import Data, to_field
 
@@ -111,6 +111,8 @@ class Evidence:
         unit = directions((rows if self.centre is None else rows - self.centre) @ rotation)
         # Rounding errors must not be raised to the level of noise, where they would pass for it.
         floor = max(1e-9, self.data.precision * np.sqrt(len(rows) / n))
+        if (quick := quick_factor(unit)) and floor * np.linalg.norm(quick[1]) < 1:
+            return rotation @ quick[1]
         inverse = invert(triangular(unit), np.array(floor))
         return rotation if np.isnan(inverse).any() else rotation @ inverse
 

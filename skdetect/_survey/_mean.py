@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from .._numerics import energy, triangular
+from .._numerics import energy, quick_factor, triangular
 from ..exceptions import DataWarning
 from ._evidence import Evidence
 from ._finding import CHANCE, Details, Finding
@@ -26,7 +26,11 @@ def _mean(evidence: Evidence) -> Details:
     if evidence.trained is not None and problem.model.sums:
         total, white = problem.sizes.n_secondary, rows.sum(axis=0) @ evidence.trained.whitener
     elif (total := len(rows := evidence.rows)) > n:
-        white = triangular(np.column_stack([rows @ evidence.whitener, np.ones(total)]))[:n, n]
+        rough = rows @ evidence.whitener
+        if quick := quick_factor(rough):
+            white = rough.sum(axis=0) @ quick[1]
+        else:
+            white = triangular(np.column_stack([rough, np.ones(total)]))[:n, n]
     if total <= n:
         return None
     share = min(float(energy(white)) / len(rows), 1.0)

@@ -4,10 +4,9 @@ from math import prod
 
 import numpy as np
 
-from .._survey import Evidence
 from .._typing import Array
 from ..theory import NullLaw, RuleRecipe, looks_null, looks_rule
-from ._plan import ScanPlan
+from ._scorer import Scorer
 from ._snapshots import Snapshots
 from ._window import Span
 
@@ -25,14 +24,10 @@ def read_looks(snapshots: Snapshots, cells: Array, span: Span) -> tuple[Array, A
     return snapshots.read(cells[:, None] + shifts), (places - own) * span.step
 
 
-class LookScorer:
-    """The `Scorer` for several looks, which trains for each cell as ``fit`` does."""
-
-    def __init__(self, plan: ScanPlan, evidence: Evidence, snapshots: Snapshots) -> None:
-        self._plan, self._evidence, self._snapshots = plan, evidence, snapshots
+class LookScorer(Scorer):
+    """The route for several looks."""
 
     def cells(self, windows: Array) -> Array:
-        """Score cells from rows of flat indices: the training cells', and last their own."""
         plan, K = self._plan, windows.shape[1] - 1
         sizes = plan.problem.sizes
         rows = max(K + sizes.n_looks, sizes.n_channels, plan.members * sizes.signal_rank)

@@ -10,53 +10,60 @@ from .._models import NoisePower
 from .._numerics import energy
 from .._typing import Array
 from ._kernel import KernelError, launcher_class
-from ._snapshots import Snapshots
+from ._scorer import Each, Scorer
 from ._tiles import whole_windows
 from ._window import Span, count_training
 
 _BATCH_VALUES = 2**18
 
 
-def power_ratios(
-    snapshots: Snapshots, spans: tuple[Span, ...], model: NoisePower, compiled: bool
-) -> Array:
-    """Return the map of each cell's power over its noise estimate; NaN where a cell is missing."""
-    X = snapshots.X
-    powers = energy(np.asarray(X, complex)) if X.dtype.kind == "c" else np.asarray(X[..., 0], float)
-    if not (powers.min() > 0 and powers.max() < np.inf):
-        powers = np.where(
-            (powers < np.inf) & ((powers > 0) | (not snapshots.blank_zeros)), powers, np.nan
+class PowerScorer(Scorer):
+    """Gives each cell's power over its noise estimate; NaN where a cell is missing."""
+
+    def sweep(self, holed: Array | None, each: Each) -> Array:
+        plan, spans, model = self._plan, self._plan.spans, self._plan.problem.model
+        assert isinstance(model, NoisePower)
+        kernel = launcher_class("_power") if plan.compiled else None
+        axes, last = [span.axis for span in spans], range(-len(spans), 0)
+        with np.errstate(all="ignore"):
+            powers = np.moveaxis(self._powers(), axes, last)
+            if len(spans) == 1:
+                ratios = _by_subgrid(powers[..., None, :], (Span(0, 0, 0), *spans), model, kernel)
+            else:
+                ratios = _by_subgrid(powers, spans, model, kernel)
+        ratios = np.moveaxis(ratios.reshape(powers.shape), last, axes)[..., None]
+        return np.ascontiguousarray(np.repeat(ratios, 2, axis=-1) if plan.best else ratios)
+
+    def _powers(self) -> Array:
+        X, zero_counts = self._snapshots.X, not self._snapshots.blank_zeros
+        powers = (
+            energy(np.asarray(X, complex)) if X.dtype.kind == "c" else np.asarray(X[..., 0], float)
         )
-    kernel = launcher_class("_power") if compiled else None
-    axes = [span.axis for span in spans]
-    moved = np.moveaxis(powers, axes, range(-len(axes), 0))
-    if len(spans) == 1:
-        moved, spans = moved[..., None, :], (Span(0, 0, 0), *spans)
+        if powers.min() > 0 and powers.max() < np.inf:
+            return powers
+        return np.where((powers < np.inf) & ((powers > 0) | zero_counts), powers, np.nan)
+
+
+def _by_subgrid(powers: Array, spans: tuple[Span, ...], model: NoisePower, kernel: Any) -> Array:
+    """Score maps whose last two axes are those of the window."""
     plain = tuple(Span(1 + k, span.training, span.inner) for k, span in enumerate(spans))
-    whole = all(span.step == 1 and not span.wrap for span in spans)
-    ratios = moved if whole else np.empty(moved.shape)
-    for offsets in product(*(range(span.step) for span in spans)):
-        own: Any = (
-            ...,
-            *(slice(k, None, span.step) for k, span in zip(offsets, spans, strict=True)),
-        )
-        part, pads = moved[own], [span.reach * span.wrap for span in spans]
+    (top, left), (down, across) = [s.reach * s.wrap for s in spans], [s.step for s in spans]
+
+    def score(part: Array) -> Array:
         planes = part.reshape(-1, *part.shape[-2:])
-        if any(pads):
-            planes = np.pad(planes, [(0, 0), *zip(pads, pads, strict=True)], "wrap")
+        if top or left:
+            planes = np.pad(planes, [(0, 0), (top, top), (left, left)], "wrap")
         found = _ratios(np.ascontiguousarray(planes), plain, model, kernel)
-        found = found[:, pads[0] :, pads[1] :][:, : part.shape[-2], : part.shape[-1]].reshape(
+        return found[:, top : top + part.shape[-2], left : left + part.shape[-1]].reshape(
             part.shape
         )
-        if whole:
-            ratios = found
-        else:
-            ratios[own] = found
-    return np.moveaxis(
-        ratios.reshape(np.moveaxis(powers, axes, range(-len(axes), 0)).shape),
-        range(-len(axes), 0),
-        axes,
-    )
+
+    if down == across == 1:
+        return score(powers)
+    ratios = np.empty(powers.shape)
+    for i, j in product(range(down), range(across)):
+        ratios[..., i::down, j::across] = score(powers[..., i::down, j::across])
+    return ratios
 
 
 def _ratios(planes: Array, spans: tuple[Span, ...], model: NoisePower, kernel: Any) -> Array:

@@ -1,103 +1,41 @@
-"""NumPy's quick route to the invariants, and the coordinates that all quick routes work in."""
+"""The one place where a scan's route is chosen."""
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple
-
-import numpy as np
-
-from .._geometry import bank_invariants
-from .._numerics import Blend, energy, hermitian, triangular
+from .._models import NoisePower
 from .._survey import Evidence
-from .._typing import Array
+from ._groups import GroupScorer
+from ._kernel import LANES, launcher_class
+from ._lines import LineScorer
+from ._loaded import Loaded
+from ._looks import LookScorer
+from ._plan import ScanPlan
+from ._planes import PowerScorer
+from ._rotated import Rotated
+from ._scorer import Scorer
+from ._shared import Shared
+from ._snapshots import Snapshots
+
+# The channels from which groups of cells beat lines: with a window on one axis, and on two.
+_GROUPS_FROM = {"complex": (56, 80), "real": (72, 104)}
 
 
-class FixedPoint(NamedTuple):
-    """What a quick route needs to find Tyler's estimate."""
+def choose_scorer(plan: ScanPlan, evidence: Evidence, snapshots: Snapshots) -> Scorer:
+    """Return the quickest scorer that can take the plan."""
+    model, sizes, given = plan.problem.model, plan.problem.sizes, (plan, evidence, snapshots)
+    n, K, axes = sizes.n_free, sizes.n_secondary, len(plan.spans)
+    if sizes.n_looks > 1:
+        return LookScorer(*given)
+    if isinstance(model, NoisePower):
+        return PowerScorer(*given)
 
-    tolerance: float
-    rounding: Array  # a snapshot times this is no shorter than its rounding errors, once rotated
-
-
-@dataclass(frozen=True)
-class Rotated:
-    """Coordinates with no interference and a rough whitening, whose last ``rank`` are signal."""
-
-    rotation: Array
-    centre: Array | None  # a rough mean, if the mean is unknown
-    rank: int
-    signals: Array | None  # (members, rank, n), as in `Whitening`
-    replaces: bool
-    signed: bool
-    # What the model makes of the rotated snapshots, if not their plain sum; see `for_model`.
-    signs: Array | None = None  # it averages with the sum for ``conj(z) * signs``
-    blend: Blend | None = None
-    tyler: FixedPoint | None = None
-
-    @classmethod
-    def of(cls, evidence: Evidence, rotation: Array | None = None) -> "Rotated":
-        rotation = evidence.whitener if rotation is None else rotation
-        whitening, centre, signals = evidence.whitening, evidence.centre, evidence.whitening.signals
-        if signals is not None:
-            signals = (signals - centre if whitening.replaces else signals) @ rotation
-        options = whitening.replaces, whitening.signed
-        return cls(rotation, centre, whitening.signal_rank, signals, *options)
-
-    @classmethod
-    def for_model(cls, evidence: Evidence) -> "Rotated | None":
-        """Return coordinates in which the model's estimate is simple, or None if there are none."""
-        whitening, model = evidence.whitening, evidence.problem.model
-        gains = whitening.gains[:, None]
-        if model.sums:
-            return cls.of(evidence)
-        if (blend := model.blend()) is not None:  # the identity allows a scale, but no whitening
-            gain = 1 / max(1 / evidence.gains(evidence.centre).min(), np.sqrt(blend.constant))
-            rotated = cls.of(evidence, gain * whitening.rotation)
-            if rotated.signals is not None and not rotated.replaces:
-                rotated = replace(rotated, signals=rotated.signals / gain)
-            return replace(rotated, blend=blend._replace(constant=blend.constant * gain * gain))
-        if (tolerance := model.tyler_tolerance()) is not None:
-            error = evidence.data.precision * np.linalg.norm(evidence.whitener / gains)
-            rounding = whitening.gains * (error / np.sqrt(len(gains)))
-            return replace(cls.of(evidence), tyler=FixedPoint(tolerance, rounding))
-        if (mirrored := model.mirrored(whitening.rotation / gains, whitening.signal_rank)) is None:
-            return None
-        # The rough whitening keeps the symmetry if the rough covariance is given it first.
-        basis, signs = mirrored
-        rough = np.linalg.inv(hermitian(basis) @ (evidence.whitener / gains))
-        factor = triangular(np.vstack([rough, rough.conj() * signs])).real
-        inverse = np.linalg.inv(factor * np.equal.outer(signs, signs))
-        return replace(cls.of(evidence, gains * basis @ inverse), signs=signs)
-
-    def apply(self, data: Array) -> Array:
-        return (data if self.centre is None else data - self.centre) @ self.rotation
-
-
-def by_cholesky(rotated: Rotated, data: Array, windows: Array) -> tuple[Array, Array, Array]:
-    """Return m1, m2 and the loss of digits, for rows of indices into rotated ``data``.
-
-    A row lists the training snapshots, and last the one under test.
-    """
-    Z, x, n = data.take(windows[:, :-1], axis=0), data[windows[:, -1]], data.shape[1]
-    signals, offset = rotated.signals, 0.0
-    if rotated.centre is not None:
-        mean = np.full(Z.shape[1], 1 / Z.shape[1]) @ Z
-        Z -= mean[:, None]
-        # A mean costs only the root of the digits that it would cost in S.
-        x, offset = x - mean, 1e-6 * Z.shape[1] * np.abs(mean) ** 2
-    # Bordering S with the snapshot makes Cholesky's last row the whitened snapshot.
-    bordered = np.empty((len(x), n + 1, n + 1), x.dtype)
-    bordered[:, :n, :n], bordered[:, n, :n], bordered[:, n, n] = hermitian(Z) @ Z, x, 1e300
-    diagonal = np.diagonal(bordered, axis1=1, axis2=2)[:, :n].real + offset
-    broken = ~np.isfinite(diagonal.sum(axis=1) + energy(x))
-    bordered[broken], diagonal[broken] = np.eye(n + 1), np.nan
-    try:
-        factor = np.linalg.cholesky(bordered)
-    except np.linalg.LinAlgError:
-        return (np.array(np.nan),) * 3  # which sends the batch to QR
-    loss = (diagonal / np.diagonal(factor, axis1=1, axis2=2)[:, :n].real ** 2).sum(axis=1)
-    white, d = factor[:, n, :n], n - rotated.rank
-    if signals is None:
-        return energy(white[:, None, d:]), energy(white[:, None, :d]), loss
-    rows = signals.reshape(-1, n) - mean[:, None] if rotated.replaces else signals.reshape(-1, n)
-    rows = rows @ hermitian(np.linalg.inv(factor[:, :n, :n]))
-    return *bank_invariants(white, rows.reshape(-1, *signals.shape), rotated.signed), loss
+    lines = launcher_class() if plan.compiled else None
+    least, blend = _GROUPS_FROM[sizes.field][axes - 1], model.blend()
+    if sizes.signal_rank == n or sizes.signal_rank <= LANES:  # a group carries its signals along
+        if model.sums and n >= least * (1 if 1.5 * n <= K else 1.5):  # with few, little is shared
+            tree = lines and launcher_class("_tree")
+            return GroupScorer(*given, Shared(Rotated.of(evidence), axes, tree))
+        if blend is not None and n > K + (least if lines else 0):
+            rotated = Rotated.of(evidence, evidence.whitening.rotation)
+            return GroupScorer(*given, Loaded(rotated, blend))
+    if lines and (simple := Rotated.for_model(evidence)):
+        return LineScorer(*given, lines(simple, snapshots.blank_zeros, plan.needs_one_member))
+    return LineScorer(*given, None)

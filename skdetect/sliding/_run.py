@@ -1,4 +1,4 @@
-"""Running a plan on data in memory: tile by tile, and then the cells whose windows have holes."""
+"""Running a plan on data in memory: all cells, and then those whose windows have holes."""
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -11,15 +11,12 @@ from joblib import cpu_count, parallel
 from .._optional import with_progress
 from .._survey import Evidence
 from .._typing import Array
-from .._validation import check_count, dtype_of
+from .._validation import check_count
 from ._censor import find_targets
-from ._looks import LookScorer
 from ._nearest import nearest_windows, touched
 from ._plan import ScanPlan
-from ._scorer import Scorer
+from ._routes import choose_scorer
 from ._snapshots import Snapshots
-from ._tiles import Tile, boxes, cut, whole_windows
-from ._window import Span
 
 _BATCH_VALUES = 2**20
 
@@ -61,53 +58,23 @@ class Run:
 
     def scores(self, n_jobs: int | None = None, progress: bool = False) -> Array:
         """Return what the plan's ``finish`` gives for each cell."""
-        plan, X = self.plan, self.snapshots.X
-        kind = LookScorer if plan.problem.sizes.n_looks > 1 else Scorer
-        scorer = kind(plan, self.evidence, self.snapshots)
-        done = scorer.whole() if isinstance(scorer, Scorer) else None
-        result = np.empty((*X.shape[:-1], plan.width)) if done is None else done
-        flat, holed = result.reshape(-1, plan.width), None
+        plan, holed = self.plan, None
+        scorer = choose_scorer(plan, self.evidence, self.snapshots)
         if plan.mends and not self.usable.all():
             holed = (touched(~self.usable, plan.spans) | ~self.sound).ravel()
+        result = scorer.sweep(holed, partial(_each, n_jobs=n_jobs, progress=progress))
+        flat = result.reshape(-1, plan.width)
 
         def mend(cells: Array) -> None:
             for windows in self.windows(cells):
                 flat[windows[:, -1]] = scorer.cells(windows)
 
-        def share(cells: Array) -> None:
-            if len(cells := cells if holed is None else cells[~holed[cells]]):
-                flat[cells] = scorer.cells(whole_windows(cells, X.shape[:-1], plan.spans))
-
-        if isinstance(scorer, LookScorer) or scorer.shares:
-            _each(share, list(boxes(X.shape[:-1], plan.spans, X.shape[-1])), n_jobs, progress)
-        elif done is None:
-            _each(
-                partial(_fill, scorer, flat, holed, X.shape), self._tiles(scorer), n_jobs, progress
-            )
         if holed is not None:
             flat[holed] = np.nan
             cells = np.flatnonzero(holed & self.sound.ravel())
             size = max(64, _BATCH_VALUES // (plan.problem.sizes.n_secondary + 8 * plan.members))
             _each(mend, [cells[k : k + size] for k in range(0, len(cells), size)], n_jobs, False)
         return result
-
-    def _tiles(self, scorer: Scorer) -> list[Tile]:
-        """Return tiles that slide along the axis on which the window is longer."""
-        plan, X = self.plan, self.snapshots.X
-        *others, along = sorted(plan.spans, key=lambda span: span.reach)
-        across = others[0] if others else Span(X.ndim - 1, 0, 0)
-        grid = (*X.shape[:-1], 1)  # a 1-D window has its height along the spare axis
-        snapshot_bytes = X.shape[-1] * np.dtype(dtype_of(self.evidence.field)).itemsize
-        return list(cut(grid, along, across, snapshot_bytes, plan.members, not scorer.in_place))
-
-
-def _fill(
-    scorer: Scorer, flat: Array, holed: Array | None, shape: tuple[int, ...], tile: Tile
-) -> None:
-    (rows, columns), cells = tile.locate((*shape[:-1], 1)), tile.windows.cells
-    own = rows[:, -1:] + columns[:, cells[0] : cells[-1] + 1]
-    if (skip := None if holed is None else holed[own]) is None or not skip.all():
-        flat[own] = scorer.tile(rows, columns, tile.windows, skip)
 
 
 def _each(

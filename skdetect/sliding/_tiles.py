@@ -6,6 +6,7 @@ the outer box, so that one algorithm serves both cases.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
 from itertools import product
 from math import prod
 
@@ -136,26 +137,32 @@ def _pieces(length: int, span: Span, n_rows: int, longest: int) -> Iterator[tupl
             yield begin, min(longest, stop - begin), 1
 
 
-def boxes(grid: tuple[int, ...], spans: tuple[Span, ...], n_channels: int) -> Iterator[Array]:
-    """Cover a grid with boxes of flat indices, each in one line or plane and one sub-grid."""
-    cells = max(64, min(_BOX_INDICES // count_training(spans), _BOX_INDICES // n_channels))
+def boxes(grid: tuple[int, ...], spans: tuple[Span, ...], cell_values: int) -> Iterator[Array]:
+    """Cover a grid with batches of flat indices: boxes that each lie in one line or plane."""
+    cells = max(64, _BOX_INDICES // max(count_training(spans), cell_values))
     side, parts = int(cells ** (1 / len(spans))), [list(np.arange(n)[:, None]) for n in grid]
     for span in spans:
         lines = (np.arange(offset, grid[span.axis], span.step) for offset in range(span.step))
         parts[span.axis] = [
             part for line in lines for part in np.array_split(line, -(-len(line) // side))
         ]
-    return (np.ravel_multi_index(np.ix_(*box), grid).ravel() for box in product(*parts))
+    each = [np.ravel_multi_index(np.ix_(*box), grid).ravel() for box in product(*parts)]
+    count = max(1, cells // 2 // max(map(len, each)))
+    return (np.concatenate(each[k : k + count]) for k in range(0, len(each), count))
 
 
 def whole_windows(cells: Array, grid: tuple[int, ...], spans: tuple[Span, ...]) -> Array:
     """Return rows of flat indices for some cells: the training cells', and last the cell's own."""
-    index, flat, kept = np.unravel_index(cells, grid), cells[:, None], np.zeros(1, bool)
-    for span in spans:
-        rows = span.window_rows(index[span.axis], grid[span.axis]) - index[span.axis][:, None]
-        flat = (flat[:, :, None] + rows[:, None] * prod(grid[span.axis + 1 :])).reshape(
-            len(cells), -1
-        )
-        kept = np.logical_or.outer(kept, np.arange(span.width) < 2 * span.training).ravel()
-    kept[-1] = True
-    return flat[:, kept]
+    index, shifts = np.unravel_index(cells, grid), []
+    for span in spans:  # along each axis, few cells differ in where their box lies
+        own, where = np.unique(index[span.axis], return_inverse=True)
+        rows = span.window_rows(own, grid[span.axis])
+        rows -= own[:, None]
+        rows *= prod(grid[span.axis + 1 :])
+        shifts.append((rows, where))
+    kept = reduce(np.logical_or.outer, [np.arange(s.width) < 2 * s.training for s in spans])
+    kept.flat[-1] = True
+    flat = cells[:, None]
+    for (rows, where), columns in zip(shifts, np.nonzero(kept), strict=True):
+        flat = np.add(own := rows.take(columns, axis=1).take(where, axis=0), flat, out=own)
+    return flat

@@ -69,7 +69,7 @@ class Span:
     def beside_guard(self, outer: Array, guard: Array) -> Array:
         """Return, along a new last axis, the cells of the outer box that the guard box leaves."""
         cells = outer[..., None] + np.arange(2 * self.training)
-        return cells + (cells >= guard[..., None]) * (2 * self.inner + 1)
+        return np.add(cells, 2 * self.inner + 1, out=cells, where=cells >= guard[..., None])
 
     def window_rows(self, index: Array, length: int) -> Array:
         """Return each cell's outer box: its training cells, its guard cells, and last itself."""
@@ -79,7 +79,9 @@ class Span:
         guards = guard[:, None] + np.arange(2 * self.inner)
         guards += guards >= cells[:, None]
         box = np.hstack([self.beside_guard(outer, guard), guards, cells[:, None]])
-        return offset[:, None] + self.step * (box % size[:, None])
+        if self.wrap:
+            box %= size[:, None]
+        return box if self.step == 1 else offset[:, None] + self.step * box
 
 
 def count_training(spans: tuple[Span, ...]) -> int:

@@ -8,15 +8,23 @@ from skdetect import AMF, GLRT, EnergyDetector, SlidingDetector, scan
 from skdetect._models import _whitening
 from skdetect.covariance import DiagonalLoading
 from skdetect.exceptions import DataWarning
-from skdetect.sliding import _scorer
+from skdetect.sliding import _kernel, _routes, _scorer
 
 from ..support import noise
 from .test_scan import by_fitting, depends_on
 
 
-@pytest.fixture(autouse=True)
-def from_twelve_channels(monkeypatch):
-    monkeypatch.setattr(_scorer, "_SHARED_FROM", (12, 12))
+def groups_from(monkeypatch, channels):
+    table = dict.fromkeys(("complex", "real"), (channels, channels))
+    monkeypatch.setattr(_routes, "_GROUPS_FROM", table)
+
+
+@pytest.fixture(params=["kernel", "numpy"])
+def in_groups(request, monkeypatch):
+    """Send every scan that can take them to the routes for many channels."""
+    groups_from(monkeypatch, 0)
+    if request.param == "numpy":
+        monkeypatch.setattr(_kernel, "_unusable", {"not installed"})
 
 
 @pytest.fixture
@@ -39,7 +47,7 @@ WINDOWS = {
 @pytest.mark.parametrize("window", WINDOWS)
 @pytest.mark.parametrize("centred", [True, False])
 @pytest.mark.parametrize("rank", [None, 1, 2])
-def test_shared_cores(rng, field, window, centred, rank, redone):
+def test_shared_cores(rng, field, window, centred, rank, redone, in_groups):
     shape, options = WINDOWS[window]
     X = noise(rng, *shape, 16, field=field) @ noise(rng, 16, 16, field=field) + 30 * (not centred)
     detector = GLRT(
@@ -59,7 +67,7 @@ def test_shared_cores(rng, field, window, centred, rank, redone):
 @pytest.mark.parametrize(
     "options", [{}, {"assume_centered": False}, {"signal_model": "replacement"}]
 )
-def test_banks_and_loading_with_few_snapshots(rng, field, covariance, options, redone):
+def test_banks_and_loading_with_few_snapshots(rng, field, covariance, options, redone, in_groups):
     X, bank, J = (noise(rng, *shape, field=field) for shape in ((70, 20), (3, 20), (20,)))
     X = X * np.linspace(1, 3, 20) + (5j if field == "complex" else -5) * bool(options)
     sides = "greater" if field == "real" else "two-sided"
@@ -71,7 +79,7 @@ def test_banks_and_loading_with_few_snapshots(rng, field, covariance, options, r
 
 
 @pytest.mark.parametrize("covariance", ["sample", "loaded"])
-def test_strong_clutter_a_huge_return_and_a_gap(rng, field, covariance):
+def test_strong_clutter_a_huge_return_and_a_gap(rng, field, covariance, in_groups):
     h, clutter = noise(rng, 16, field=field), noise(rng, 2, 16, field=field)
     X = noise(rng, 300, 16, field=field)
     X[:180] += 1e5 * noise(rng, 180, 2, field=field) @ clutter
@@ -87,11 +95,41 @@ def test_strong_clutter_a_huge_return_and_a_gap(rng, field, covariance):
         assert_array_equal(np.isnan(scan(detector, X, **window).statistic), touched)
 
 
-def test_mended_windows(rng, monkeypatch):
+@pytest.mark.parametrize(("members", "rank"), [(19, 1), (5, 3), (2, 5), (3, 8)])
+@pytest.mark.parametrize("training", [11, 40])
+def test_banks_that_fill_several_panels(rng, field, members, rank, training, redone, in_groups):
+    X, bank = noise(rng, 90, 3, 17, field=field), noise(rng, members, 17, rank, field=field)
+    window, cells = {"training": training, "guard": 1}, [(0, 0), (44, 1), (71, 2), (89, 2)]
+    found = scan(GLRT(assume_centered=False), X, bank=bank, **window).statistic
+    for member, H in enumerate(bank):
+        expected = by_fitting(GLRT(H, assume_centered=False), X, cells, **window)
+        assert_allclose(found[(*np.transpose(cells), member)], expected, rtol=1e-8)
+    assert not redone
+
+
+def test_a_singular_stretch_costs_no_other_cell_its_result(rng, in_groups):
+    X, window = noise(rng, 400, 12), {"training": 14, "guard": 1}
+    X[:60, 3] = 0
+    with pytest.warns(DataWarning, match="singular"):
+        found = scan(GLRT(np.ones(12)), X, **window).statistic
+    assert np.isnan(found[:45]).all()
+    cells = [(k,) for k in range(45, 90)]
+    assert_allclose(found[45:90], by_fitting(GLRT(np.ones(12)), X, cells, **window), rtol=1e-7)
+
+
+def test_two_hundred_channels_on_two_threads(rng):
+    X, detector = noise(rng, 500, 4, 200), GLRT(noise(rng, 200), noise(rng, 200, 2))
+    X += 1e5 * noise(rng, 500, 4, 3) @ noise(rng, 3, 200)
+    window, cells = {"training": 200, "guard": 2}, [(0, 0), (250, 1), (333, 2), (499, 3)]
+    found = scan(detector, X, n_jobs=2, **window).statistic[tuple(np.transpose(cells))]
+    assert_allclose(found, by_fitting(detector, X, cells, **window), rtol=1e-7)
+
+
+def test_mended_windows(rng, monkeypatch, in_groups):
     X, exclude = noise(rng, 30, 30, 14), rng.random((30, 30)) < 0.1
     fitted = SlidingDetector(EnergyDetector(assume_centered=False), axis=(0, 1)).fit(X)
     found = fitted.decision_function(X, exclude=exclude)
-    monkeypatch.setattr(_scorer, "_SHARED_FROM", (99, 99))
+    groups_from(monkeypatch, 99)
     assert_allclose(found, fitted.decision_function(X, exclude=exclude), rtol=1e-9)
 
 

@@ -64,6 +64,12 @@ def _load(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
     return cgutils.pack_array(builder, [builder.load(each, align=8) for each in pointers])
 
 
+def _store(context: Any, builder: Any, kind: Any, array: Any, index: Any, pack: Any) -> None:
+    pointers = _pointers(context, builder, kind, array, index)
+    for pointer, plane in zip(pointers, _planes(builder, pack), strict=True):
+        builder.store(plane, pointer, align=8)
+
+
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
     """Return pack number ``index`` of a flat array."""
@@ -91,9 +97,7 @@ def store(_: Any, array: Any, index: Any, pack: Any) -> Any:
     """Overwrite pack number ``index`` of a flat array."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointers = _pointers(context, builder, signature.args[0], *args[:2])
-        for pointer, plane in zip(pointers, _planes(builder, args[2]), strict=True):
-            builder.store(plane, pointer, align=8)
+        _store(context, builder, signature.args[0], *args)
 
     return types.void(array, types.intp, pack), generate
 
@@ -121,18 +125,18 @@ def _parts(builder: Any, scalar: Any) -> list[Any]:
     return [scalar] if scalar.type == ir.DoubleType() else cgutils.unpack_tuple(builder, scalar, 2)
 
 
+def _spread(builder: Any, parts: list[Any]) -> list[Any]:
+    everywhere = ir.Constant(ir.VectorType(_INDEX, LANES), [0] * LANES)
+    firsts = (builder.insert_element(_ZERO, part, _INDEX(0)) for part in parts)
+    return [builder.shuffle_vector(each, each, everywhere) for each in firsts]
+
+
 @intrinsic
 def splat(_: Any, value: Any) -> Any:
     """Return a pack with the same number in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        everywhere = ir.Constant(ir.VectorType(_INDEX, LANES), [0] * LANES)
-        firsts = (
-            builder.insert_element(_ZERO, part, _INDEX(0)) for part in _parts(builder, args[0])
-        )
-        return cgutils.pack_array(
-            builder, [builder.shuffle_vector(v, v, everywhere) for v in firsts]
-        )
+        return cgutils.pack_array(builder, _spread(builder, _parts(builder, args[0])))
 
     return _pack_of(value)(value), generate
 
@@ -276,3 +280,77 @@ def any_above(_: Any, a: Any, b: Any) -> Any:
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
     return types.boolean(a, b), generate
+
+
+# The rest treat a pack as eight adjacent entries of one matrix's row.
+
+
+def _doubles(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> list[Any]:
+    """Return the parts of the number that starts ``index`` doubles into an array of packs."""
+    data = context.make_array(kind)(context, builder, array).data
+    first = builder.gep(builder.bitcast(data, ir.DoubleType().as_pointer()), [index])
+    planes = range(_pack_of(kind.dtype).planes)
+    return [builder.load(builder.gep(first, [_INDEX(LANES * plane)])) for plane in planes]
+
+
+@intrinsic
+def entry(_: Any, array: Any, index: Any, lane: Any) -> Any:
+    """Return the number in one lane of pack number ``index``."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        size = args[1].type(LANES * _pack_of(array.dtype).planes)
+        start = builder.add(builder.mul(args[1], size), args[2])
+        parts = _doubles(context, builder, array, args[0], start)
+        return parts[0] if len(parts) == 1 else cgutils.make_anonymous_struct(builder, parts)
+
+    return array.dtype(array, types.intp, types.intp), generate
+
+
+@intrinsic
+def pick(_: Any, array: Any, starts: Any, offset: Any) -> Any:
+    """Return `gather` from an array of packs, whose starts and offset count doubles."""
+    pack = _pack_of(array.dtype)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        planes = [_ZERO] * pack.planes
+        for lane, start in enumerate(cgutils.unpack_tuple(builder, args[1])):
+            parts = _doubles(context, builder, array, args[0], builder.add(start, args[2]))
+            pairs = zip(planes, parts, strict=True)
+            planes = [builder.insert_element(*pair, _INDEX(lane)) for pair in pairs]
+        return cgutils.pack_array(builder, planes)
+
+    return pack(array, starts, types.intp), generate
+
+
+@intrinsic
+def subtract_tile(_: Any, array: Any, to: Any, left: Any, right: Any, count: Any) -> Any:
+    """Take ``A^H B`` from eight packs, where A and B are ``count`` packs at ``left`` and ``right``.
+
+    It keeps as many of the eight sums in registers as the processor has room for.
+    """
+    planes = _pack_of(array.dtype).planes
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        (work, to, left, right, count), number = args, args[1].type
+        rows = LANES if "+avx512f" in context.codegen().magic_tuple()[2] else 4 // planes
+        for first in range(0, LANES, rows):
+            lanes = range(first, first + rows)
+            places = [builder.add(to, number(lane)) for lane in lanes]
+            sums = [
+                cgutils.alloca_once_value(builder, _load(context, builder, array, work, place))
+                for place in places
+            ]
+            with cgutils.for_range(builder, count) as loop:
+                row = _load(context, builder, array, work, builder.add(right, loop.index))
+                start = builder.mul(builder.add(left, loop.index), number(LANES * planes))
+                for lane, total in zip(lanes, sums, strict=True):
+                    parts = _doubles(
+                        context, builder, array, work, builder.add(start, number(lane))
+                    )
+                    old, factor = _planes(builder, builder.load(total)), _spread(builder, parts)
+                    new = _multiply_add(builder, old, _planes(builder, row), factor, True, True)
+                    builder.store(cgutils.pack_array(builder, new), total)
+            for place, total in zip(places, sums, strict=True):
+                _store(context, builder, array, work, place, builder.load(total))
+
+    return types.void(array, *[types.intp] * 4), generate

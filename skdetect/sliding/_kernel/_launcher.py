@@ -1,16 +1,16 @@
 """Laying out a tile, and the working memory, for the compiled kernel."""
 
-import threading
 from typing import Any
 
 import numpy as np
 
 from ..._typing import Array
-from .._routes import Rotated
+from .._rotated import Rotated
 from .._tiles import LineWindows
 from . import LANES
 from ._beams import beam_tables
 from ._lines import scan_lines
+from ._memory import Packs
 from ._tyler import CHUNK, STATE, scan_tyler
 
 _GROUP_BYTES = 2**24  # the partial sums of one group of cells
@@ -21,12 +21,8 @@ class Launcher:
     """Runs the kernel on the tiles of one scan; if ``best``, only for each cell's largest m1."""
 
     def __init__(self, rotated: Rotated, blank_zeros: bool, best: bool = False) -> None:
-        rotation, centre, rank, bank = (
-            rotated.rotation,
-            rotated.centre,
-            rotated.rank,
-            rotated.signals,
-        )
+        rotation, centre = rotated.rotation, rotated.centre
+        rank, bank = rotated.rank, rotated.signals
         self._rotated, self._best = rotated, best
         (N, n), self._dtype = rotation.shape, rotation.dtype
         self._lead, self._blank_zeros = int(centre is not None), blank_zeros
@@ -43,7 +39,7 @@ class Launcher:
         many = rank == 1 < n and self._members > max(6, 0.7 * n)
         if bank is not None and many and not (rotated.signed or rotated.replaces):
             self._beams = beam_tables(bank[:, 0])
-        self._local = threading.local()
+        self._packs = Packs().take
 
     def __call__(
         self, data: Array, rows: Array, columns: Array, windows: LineWindows
@@ -117,16 +113,3 @@ class Launcher:
         weights = np.array(blend or (), float)
         energies = self._packs("energies", count if blend and blend.optimal else 0, _REAL)
         return K, np.zeros(0) if signs is None else signs, weights, energies
-
-    def _packs(self, name: str, count: int, dtype: np.dtype) -> Array:
-        """Return packs that start on a cache line.
-
-        Each thread keeps its own from tile to tile: threads that map new memory wait on each other.
-        """
-        packs = getattr(self._local, name, None)
-        if packs is None or len(packs) < count * LANES:
-            raw = np.empty(count * LANES * dtype.itemsize + 64, np.uint8)
-            start = -raw.ctypes.data % 64
-            packs = raw[start : start + len(raw) - 64].view(dtype)
-            setattr(self._local, name, packs)
-        return packs[: count * LANES]

@@ -1,0 +1,53 @@
+"""The route for a loaded or shrunk covariance with K < N, which solves K x K systems.
+
+A group of cells shares the inner products of its snapshots.
+"""
+
+import numpy as np
+
+from .._numerics import Blend
+from .._typing import Array
+from ._groups import Forms, Group, GroupRoute
+from ._rotated import Rotated
+
+
+class Loaded(GroupRoute):
+    """``rotated`` must keep lengths, since the blend is with the identity."""
+
+    def __init__(self, rotated: Rotated, blend: Blend) -> None:
+        super().__init__(rotated)
+        self._blend = blend
+
+    def _fill(self, forms: Forms, data: Array, group: Group) -> None:
+        counts = np.bincount((group.rest - group.rest.min()).ravel())
+        if np.count_nonzero(counts) <= 1.5 * group.rest.shape[1] and len(group.cells) <= 32:
+            self._solve(forms, data, group)
+        else:
+            for half in group.halves():
+                self._fill(forms, data, half)
+
+    def _solve(self, forms: Forms, data: Array, group: Group) -> None:
+        among, between, values = self._products(*self._rows(data, self._signals, group))
+        diagonal, K = np.einsum("...ii->...i", among), among.shape[1]
+        raw, dof = diagonal.real.mean(axis=1), K - (self.rotated.centre is not None)
+        if dof < K:
+            self._centre(among, between, values)
+        gram = among / K if self._blend.optimal else among
+        weight, level = self._blend.weights(gram, diagonal.real, self._n)
+        ratio = (weight / (K * level))[:, None, None]  # S is dof * level * (I + ratio * Z^H Z)
+        among *= ratio
+        diagonal += 1
+        scale = (dof * level)[:, None, None]
+        forms.sizes[group.cells] = np.einsum("...ii->...i", values).real / scale
+        values -= self._taken(among, between * np.sqrt(ratio))
+        forms.values[group.cells] = values / scale[..., None]
+        forms.loss[group.cells] = raw * ratio.ravel() + diagonal.real.max(axis=1)
+
+    def _centre(self, among: Array, between: Array, values: Array) -> None:
+        """Take each cell's training mean from the vectors in these inner products."""
+        with_mean, on_mean, lead = among.mean(axis=2), between.mean(axis=1), self._lead
+        square = with_mean.mean(axis=1, keepdims=True).real
+        among += square[..., None] - with_mean[..., None] - with_mean.conj()[:, None]
+        between -= on_mean[:, None] + (with_mean - square)[..., None] * lead
+        part, lead = (square * lead / 2 - on_mean)[:, self._by_member], lead[self._by_member]
+        values += lead[:, :, None] * part[..., None, :] + part.conj()[..., None] * lead[:, None]
