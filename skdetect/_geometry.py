@@ -25,8 +25,8 @@ def stream_invariants(
     ``signed``, ``m1`` has the sign of the last whitened channel.
     """
     field, (N, n) = field_of(whitener), whitener.shape
-    size = min(max(1024, _BLOCK_BYTES // whitener[0].nbytes), len(X))
     large = n >= 2 * LARGE and len(X) > 8 * N
+    size = min(2 * N if large else max(1024, _BLOCK_BYTES // whitener[0].nbytes), len(X))
     split = (_by_triangle if large else _by_product)(whitener, signal_rank, size, signed)
     for first in range(0, len(X), size):
         block = to_field(X[first : first + size], field)

@@ -58,10 +58,14 @@ def summarise(X: Array, field: str, centred: bool) -> Summary:
     size = max(_BLOCK_BYTES // (N * dtype.itemsize), 2 * N)
     shift = None if centred else to_field(X[:: 1 + K // 64], field).mean(axis=0)
 
+    work = np.empty((min(size, K), N), dtype)
+
     def blocks() -> Iterator[Array]:
         for start in range(0, K, size):
             block = to_field(X[start : start + size], field)
-            yield np.ascontiguousarray(block if shift is None else block - shift)
+            if shift is not None:
+                block = np.subtract(block, shift, out=work[: len(block)])
+            yield np.ascontiguousarray(block)
 
     with np.errstate(all="ignore"):
         scatter, total, ones = np.zeros((N, N), dtype), np.zeros(N, dtype), np.ones(size, dtype)

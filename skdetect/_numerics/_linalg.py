@@ -16,6 +16,9 @@ def energy(vectors: Array) -> Array:
         if vectors.strides[-1] != vectors.itemsize:
             return energy(vectors.real) + energy(vectors.imag)
         vectors = vectors.view(vectors.real.dtype)
+    if vectors.shape[-1] >= 128 and vectors.dtype == float:
+        with np.errstate(all="ignore"):
+            return np.vecdot(vectors, vectors)
     return np.einsum("...i,...i->...", vectors, vectors)
 
 

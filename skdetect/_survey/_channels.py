@@ -85,11 +85,11 @@ def _duplicate(kept: Array, varying: Array, rounding: Array) -> Details:
 
 def _lacks_rank(evidence: Evidence, precision: float) -> bool:
     """Tell whether the whole sample lies within ``precision`` of a smaller space."""
-    problem, whitening = evidence.problem, evidence.whitening
-    n = problem.sizes.n_free
+    problem, n = evidence.problem, evidence.problem.sizes.n_free
     rows = evidence.rows[:: max(1, len(evidence.rows) // (4 * n + 16))]
     if not problem.model.cfar or problem.model.pools or len(rows) <= 2 * n:
         return False
+    whitening = evidence.whitening
     size = np.sqrt(energy(rows * whitening.gains) / rows.shape[1])[:, None]
     if not problem.sizes.assume_centered:
         rows, size = np.diff(rows, axis=0), np.hypot(size[1:], size[:-1])

@@ -1,7 +1,7 @@
 """What the findings look at: a sample of the data, and what follows from it, each made once."""
 
 from copy import copy
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,13 +23,14 @@ class Stride(NamedTuple):
     largest: int  # the largest step that would fit
 
 
+@lru_cache(maxsize=64)
 def spread(total: int, count: int) -> Array:
     """Return about ``count`` indices below ``total``, in step with no regular pattern."""
-    if count >= total:
-        return np.arange(total)
-    turns = np.arange(count) * _GOLDEN
-    indices = np.sort(((turns - np.floor(turns)) * total).astype(np.intp))
-    return indices[np.diff(indices, prepend=-1) > 0]
+    indices = np.arange(min(count, total))
+    if count < total:
+        indices = np.unique((indices * _GOLDEN % 1 * total).astype(np.intp))
+    indices.flags.writeable = False
+    return indices
 
 
 class Evidence:
@@ -56,8 +57,20 @@ class Evidence:
     def take(self, count: int) -> Array:
         """Return about ``count`` snapshots from all over the data, missing ones among them."""
         X = self.values
-        cells = np.unravel_index(spread(X.size // X.shape[-1], count), X.shape[:-1])
-        return to_field(X[cells], self.field)
+        chosen = spread(X.size // X.shape[-1], count)
+        if X.flags.c_contiguous:
+            return to_field(X.reshape(-1, X.shape[-1]).take(chosen, axis=0), self.field)
+        return to_field(X[np.unravel_index(chosen, X.shape[:-1])], self.field)
+
+    def extremes(self) -> tuple[float, float, bool]:
+        """Return the least and the greatest real part in the first channel, and if none is NaN."""
+        if "extremes" not in self.memo:
+            values = self.values[..., 0].real
+            ends = values.min(), values.max()
+            if not (whole := ends[0] == ends[0]):
+                ends = np.fmin.reduce(values, None), np.fmax.reduce(values, None)
+            self.memo["extremes"] = *ends, whole
+        return self.memo["extremes"]
 
     @cached_property
     def sample(self) -> Array:
@@ -132,6 +145,8 @@ class Evidence:
 
 
 def _sound(rows: Array) -> Array:
+    if rows[:, 0].all() and np.isfinite(rows).all():
+        return rows
     return rows[np.isfinite(rows).all(axis=1) & rows.any(axis=1)]
 
 
@@ -147,4 +162,4 @@ def directions(Y: Array) -> Array:
     with np.errstate(invalid="ignore", over="ignore"):
         length = np.sqrt(energy(Y))[:, None]
     sound = np.isfinite(length) & (length > 0)
-    return np.where(sound, Y, 0) / np.where(sound, length, 1)
+    return Y / length if sound.all() else np.where(sound, Y, 0) / np.where(sound, length, 1)

@@ -1,27 +1,16 @@
 """Integer samples that were read with the wrong sign convention."""
 
-from functools import lru_cache
 from math import prod
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from .._typing import Array
 from ..exceptions import DataWarning
-from ._evidence import Evidence
+from ._evidence import Evidence, spread
 from ._finding import Details, Finding
 from ._tables import EVERYWHERE
 
 _ROWS, _COLUMNS = 128, 16
-_SAMPLED: WeakKeyDictionary[Evidence, Array | None] = WeakKeyDictionary()
-
-
-@lru_cache(maxsize=16)
-def _spread(shape: tuple[int, ...]) -> tuple[Array, ...]:
-    """Return cells from all over an array, in step with no regular pattern."""
-    count = prod(shape)
-    chosen = np.arange(count) if count <= _ROWS else np.arange(_ROWS) * 0.6180339887 % 1 * count
-    return np.unravel_index(chosen.astype(np.intp), shape)
 
 
 def _integers(evidence: Evidence) -> Array | None:
@@ -29,15 +18,16 @@ def _integers(evidence: Evidence) -> Array | None:
     values = evidence.data.values
     if values.size < 12 or values.dtype.kind == "b" or values.item(0).real % 1 > 0:
         return None
-    if evidence not in _SAMPLED:
-        _SAMPLED[evidence] = _sample(values)
-    return _SAMPLED[evidence]
+    if "integers" not in evidence.memo:
+        evidence.memo["integers"] = _sample(values)
+    return evidence.memo["integers"]
 
 
 def _sample(values: Array) -> Array | None:
     if prod(values.shape[:-1]) < 12 and (values.ndim == 1 or values.shape[-1] >= 64):
         values = np.moveaxis(np.atleast_2d(values), -1, 0)  # the samples run along the last axis
-    rows = values[..., :: 1 + (values.shape[-1] - 1) // _COLUMNS][_spread(values.shape[:-1])]
+    cells = np.unravel_index(spread(prod(values.shape[:-1]), _ROWS), values.shape[:-1])
+    rows = values[..., :: 1 + (values.shape[-1] - 1) // _COLUMNS][cells]
     if rows.dtype.kind == "c":
         rows = np.hstack([rows.real, rows.imag])
     if rows.dtype.kind == "f":

@@ -1,5 +1,7 @@
 """Faults of the data that a detector of power alone is given."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import special
 
@@ -12,7 +14,8 @@ from ._finding import CHANCE, Details, Finding
 
 @Finding("negative power", "", "", category=ValueError, on=("powers",))
 def _negative(evidence: Evidence) -> Details:
-    check_powers(evidence.values.real)
+    if evidence.values.shape[-1] > 1 or evidence.extremes()[0] < 0:
+        check_powers(evidence.values.real)
     return None
 
 
@@ -31,6 +34,7 @@ def _pairs(evidence: Evidence) -> tuple[list[Array], float]:
     return evidence.memo["pairs"]
 
 
+@lru_cache(maxsize=64)
 def _log_ratio(M: float) -> float:
     """Return the median size of the log of the ratio of two powers, each a sum of ``M``."""
     return float(np.log(prime_quantile(np.log(3), M, M)))
@@ -40,7 +44,9 @@ def _spreads(evidence: Evidence) -> tuple[Array, float]:
     """Return the powers' spread at each lag over what noise has, and the most that chance gives."""
     pairs, count = _pairs(evidence)
     expected = _log_ratio(evidence.problem.model.law(evidence.problem.sizes).r)
-    spreads = np.array([np.median(np.abs(np.log(a / b))) / expected for a, b in pairs])
+    if "log ratios" not in evidence.memo:
+        evidence.memo["log ratios"] = [np.median(np.abs(np.log(a / b))) for a, b in pairs]
+    spreads = np.array(evidence.memo["log ratios"]) / expected
     return spreads[spreads > 0], float(np.exp(max(0.15, 7.5 / np.sqrt(count))))
 
 

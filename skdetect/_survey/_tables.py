@@ -8,12 +8,11 @@ import numpy as np
 from .._typing import Array
 from ..exceptions import DataWarning
 from ._evidence import Evidence
-from ._finding import Details, Finding
+from ._finding import CHANCE, Details, Finding
 
 EVERYWHERE = ("read", "fit", "scan", "check")
 
 _ROWS = 32  # the most that a test looks at
-_CHANCE = 1e-5
 _NUMBER = r"(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?"
 _REAL = re.compile(rf"[-+]?{_NUMBER}", re.IGNORECASE)
 _COMPLEX = re.compile(rf"\(?[-+]?{_NUMBER}( *[-+][-+ ]*{_NUMBER})? *\*? *[ij]\)?", re.IGNORECASE)
@@ -152,7 +151,7 @@ def _header_as_data(evidence: Evidence) -> Details:
     distance = np.abs(rest - row).mean(axis=0)
     if row[0] in (0, 1) and (np.diff(row) == 1).all():  # the columns' numbers
         odds = np.maximum(distance / _resolution(rest), 1)
-        found = np.log(odds).sum() > -np.log(_CHANCE) and (np.diff(rest[0].real) != 1).any()
+        found = np.log(odds).sum() > -np.log(CHANCE) and (np.diff(rest[0].real) != 1).any()
     else:  # their wavelengths, far from every sample
         spread = np.ptp(rest.real.astype(float), axis=0)
         far = (spread > 0).all() and np.median(distance - 10 * spread) > 0
@@ -207,6 +206,6 @@ def _real_columns(rows: Array) -> list[int]:
     found = []
     for k in np.flatnonzero(~rows.imag.any(axis=0)) if rows.imag.any() else ():
         seen = rows.real[np.isfinite(rows[:, k]) & (rows[:, k] != 0), k]
-        if (1.0 + len(np.unique(seen))) ** -len(seen) * rows.shape[1] < _CHANCE:
+        if (1.0 + len(np.unique(seen))) ** -len(seen) * rows.shape[1] < CHANCE:
             found.append(int(k))
     return found

@@ -46,7 +46,8 @@ def _no_data(evidence: Evidence) -> Details:
     X, posed = evidence.values, hasattr(evidence, "problem")
     thorough = posed and X.dtype.kind != "c"
     part = X if thorough else X[:: 1 + X[..., 0].size // 2**13]
-    sources = [part[..., 0].real, evidence.rows.real] if posed else [part[..., 0].real]
+    sources = [np.array(evidence.extremes()[:2]) if thorough else part[..., 0].real]
+    sources += [evidence.rows.real] if posed else []
     ends = {end.reduce(each, None) for each in sources if each.size for end in (np.fmin, np.fmax)}
     for value in sorted(ends):
         if not value or not np.isfinite(value):

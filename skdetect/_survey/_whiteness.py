@@ -5,6 +5,7 @@ candidate step is tested on cells that far apart, at every lag. Each line and ch
 own modulus, since the phase can differ between them, and a strong target counts as one cell.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -50,8 +51,9 @@ def _runs(evidence: Evidence, axis: int, step: int, n_values: int, most: int) ->
     length = min(X.shape[-2] // step, _LENGTH)
     grid = (*X.shape[:-2], X.shape[-2] // (length * step))
     chosen = spread(int(np.prod(grid)), max(1, min(n_values // length, most)))
-    *lines, run = np.unravel_index(chosen[:, None], grid)
-    return to_field(X[(*lines, step * (run * length + np.arange(length)))], evidence.field)
+    cells = X[..., : grid[-1] * length * step : step, :]
+    runs = cells.reshape(*grid, length, X.shape[-1])  # splitting an axis never copies
+    return to_field(runs[np.unravel_index(chosen, grid)], evidence.field)
 
 
 def _series(evidence: Evidence, axis: int, step: int) -> Array:
@@ -94,23 +96,32 @@ def _lagged(series: Array, lags: int) -> Array:
     return back(spectrum * spectrum.conj(), size)[:, 1 : lags + 1]
 
 
+@lru_cache(maxsize=16)
+def _polynomials(length: int) -> Array:
+    powers = np.vander(np.linspace(-1, 1, length), 2 + length // 48)
+    return np.linalg.qr(powers)[0].astype(np.float32)
+
+
 def _of_powers(evidence: Evidence, axis: int, step: int) -> Correlation:
     """Powers correlate as the squares do. Compare near cells with far ones, so levels may drift."""
-    powers = _runs(evidence, axis, step, 3 * _VALUES, 2 * _SERIES).sum(axis=-1, keepdims=True)
+    powers = _runs(evidence, axis, step, 3 * _VALUES, 2 * _SERIES)
+    powers = powers.sum(axis=-1, keepdims=True) if powers.shape[-1] > 1 else powers
     sound, far = np.isfinite(powers) & (powers > 0), min(powers.shape[1] // 3, 12)
     if far < 3:
         return _WHITE
     with np.errstate(all="ignore"):
-        level = _middle(powers, sound, sound.sum(axis=1, keepdims=True))
-        logs = np.where(sound, np.log(powers / level), 0)[..., 0].astype(np.float32)
+        logs = np.log(powers)
+    if not (whole := sound.all()):
+        logs = np.where(sound, logs, _middle(logs, sound, sound.sum(axis=1, keepdims=True)))
+        logs[~np.isfinite(logs)] = 0
     # A floor that falls with range would set far cells further apart, as correlation does.
-    smooth = np.linalg.qr(np.vander(np.linspace(-1, 1, logs.shape[1]), 2 + logs.shape[1] // 48))[0]
-    smooth = smooth.astype(np.float32)
+    logs, smooth = logs[..., 0].astype(np.float32), _polynomials(logs.shape[1])
     u = np.exp(np.minimum(logs - logs @ smooth @ smooth.T, 1.6))
     sound, near, spreads = sound[..., 0], min(far - 2, 3), []
     for lag in (*range(1, near + 1), far - 1, far):
-        both = sound[:, lag:] & sound[:, :-lag]
-        spreads.append((np.sum(energy((u[:, lag:] - u[:, :-lag]) * both)), np.count_nonzero(both)))
+        gaps = u[:, lag:] - u[:, :-lag]
+        gaps = gaps if whole else gaps[sound[:, lag:] & sound[:, :-lag]]
+        spreads.append((energy(gaps.ravel()), gaps.size))
     totals, counts = np.array(spreads).T
     if not (totals > 0).all():
         return _WHITE

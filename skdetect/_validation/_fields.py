@@ -19,9 +19,8 @@ def dtype_of(field: str) -> type:
 
 def is_complex_row(rows: Array) -> Array:
     """Tell which snapshots have more of an imaginary part than an FFT's rounding leaves."""
-    real, imag = (
-        np.fmax.reduce(np.abs(part), axis=-1, initial=0) for part in (rows.real, rows.imag)
-    )
+    parts = (np.abs(np.moveaxis(part, -1, 0), order="C") for part in (rows.real, rows.imag))
+    real, imag = (np.fmax.reduce(part, initial=0) for part in parts)
     rounding = 16 * (SINGLE if rows.dtype.itemsize <= 8 else DOUBLE)
     found = imag > rounding * real
     if (found & (imag < 1e-3 * real)).any():  # a value near zero has the others' rounding errors

@@ -9,7 +9,7 @@ import numpy as np
 from .._models import NoisePower
 from .._numerics import energy
 from .._typing import Array
-from ._kernel import KernelError, launcher_class
+from ._kernel import LANES, KernelError, launcher_class
 from ._scorer import Each, Scorer
 from ._tiles import whole_windows
 from ._window import Span, count_training
@@ -36,10 +36,13 @@ class PowerScorer(Scorer):
 
     def _powers(self) -> Array:
         X, zero_counts = self._snapshots.X, not self._snapshots.blank_zeros
-        powers = (
-            energy(np.asarray(X, complex)) if X.dtype.kind == "c" else np.asarray(X[..., 0], float)
-        )
-        if powers.min() > 0 and powers.max() < np.inf:
+        if X.dtype.kind == "c":
+            powers = energy(np.asarray(X, complex))
+            least, most, whole = powers.min(), powers.max(), True
+        else:
+            powers, (least, most, whole) = np.asarray(X[..., 0], float), self._evidence.extremes()
+            whole &= X is self._evidence.values
+        if whole and 0 < least <= most < np.inf:
             return powers
         return np.where((powers < np.inf) & ((powers > 0) | zero_counts), powers, np.nan)
 
@@ -73,7 +76,7 @@ def _ratios(planes: Array, spans: tuple[Span, ...], model: NoisePower, kernel: A
         for span, n in zip(spans, planes.shape[1:], strict=True)
     ]
     K = count_training(spans)
-    if kernel is not None and model.method in ("ca", "os"):
+    if kernel is not None and model.method in ("ca", "os") and planes.shape[2] >= LANES:
         with suppress(KernelError):
             if model.method == "ca":
                 return kernel.by_mean(planes, boxes, spans, K)

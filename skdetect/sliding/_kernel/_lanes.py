@@ -102,6 +102,33 @@ def store(_: Any, array: Any, index: Any, pack: Any) -> Any:
     return types.void(array, types.intp, pack), generate
 
 
+def _stretch(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [index]), _VECTOR.as_pointer())
+
+
+@intrinsic
+def load_at(_: Any, array: Any, index: Any) -> Any:
+    """Return the eight values of a real array from ``index`` on."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = _stretch(context, builder, array, *args)
+        return cgutils.pack_array(builder, [builder.load(pointer, align=8)])
+
+    return Pack(1)(array, types.intp), generate
+
+
+@intrinsic
+def store_at(_: Any, array: Any, index: Any, pack: Any) -> Any:
+    """Overwrite the eight values of a real array from ``index`` on."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = _stretch(context, builder, array, *args[:2])
+        builder.store(_planes(builder, args[2])[0], pointer, align=8)
+
+    return types.void(array, types.intp, pack), generate
+
+
 @intrinsic
 def gather(_: Any, array: Any, starts: Any, offset: Any) -> Any:
     """Return the pack whose lanes are ``array[start + offset]``, for a tuple of starts."""

@@ -1,4 +1,4 @@
-"""The compiled CFAR of power maps: by the mean, and by an order statistic."""
+"""The compiled CFAR of power maps by an order statistic, and its launcher with that of `_means`."""
 
 import math
 from itertools import product
@@ -7,60 +7,12 @@ import numpy as np
 
 from ..._typing import Array
 from .._window import Span
+from . import LANES
 from ._compile import compiled, helper
+from ._means import ROWS, by_mean
+from ._memory import Packs
 
 _CELLS_PER_TRAINING_CELL = 200  # in a block that is ranked at once: its bits must not be too sparse
-
-
-@helper
-def _add_shifts(total: Array, source: Array, first: int, count: int, stride: int) -> None:
-    """Add ``count`` stretches of ``source``, each ``stride`` further on, four at a time."""
-    size = len(total)
-    for k in range(0, count - 3, 4):
-        start = first + k * stride
-        a, b = source[start : start + size], source[start + stride : start + stride + size]
-        c = source[start + 2 * stride : start + 2 * stride + size]
-        d = source[start + 3 * stride : start + 3 * stride + size]
-        for j in range(size):
-            total[j] += (a[j] + b[j]) + (c[j] + d[j])
-    for k in range(count - count % 4, count):
-        a = source[first + k * stride : first + k * stride + size]
-        for j in range(size):
-            total[j] += a[j]
-
-
-@compiled
-def _by_mean(
-    planes: Array, rows: Array, columns: Array, sizes: Array, K: int, ratios: Array, work: Array
-) -> None:
-    height, pierced, width, hole = sizes
-    length, reach, side = planes.shape[2], width // 2, (width - hole) // 2
-    outside, whole, ring = work[0], work[1], work[2]
-    for plane in range(len(planes)):
-        flat = planes[plane].reshape(-1)
-        for i in range(planes.shape[1]):
-            top, guard = rows[0, i], rows[1, i]
-            outside[:] = 0
-            _add_shifts(outside, flat, top * length, guard - top, length)
-            _add_shifts(
-                outside, flat, (guard + pierced) * length, top + height - guard - pierced, length
-            )
-            for j in range(length):
-                whole[j], ring[j] = outside[j], 0
-            _add_shifts(whole, flat, guard * length, pierced, length)
-            inner = ring[reach : length - reach]
-            _add_shifts(inner, whole, 0, side, 1)
-            _add_shifts(inner, outside, side, hole, 1)
-            _add_shifts(inner, whole, side + hole, side, 1)
-            for edge in range(2 * reach):
-                j = edge if edge < reach else length - 2 * reach + edge
-                total, left = 0.0, columns[1, j]
-                for k in range(columns[0, j], columns[0, j] + width):
-                    total += outside[k] if left <= k < left + hole else whole[k]
-                ring[j] = total
-            own, result = planes[plane, i], ratios[plane, i]
-            for j in range(length):
-                result[j] = own[j] * K / ring[j] if ring[j] > 0 else np.nan
 
 
 @helper
@@ -125,7 +77,11 @@ class Launcher:
     def by_mean(planes: Array, boxes: list[Array], spans: tuple[Span, ...], K: int) -> Array:
         ratios, fixed = np.empty(planes.shape), planes.view()
         fixed.flags.writeable = False  # one compiled version then serves writable and mapped data
-        _by_mean(fixed, *boxes, _sizes(spans), K, ratios, np.empty((3, planes.shape[2])))
+        height = 4 + min(ROWS + spans[0].width, planes.shape[1])
+        packs = (planes.shape[2] // LANES + 3) | 1  # rows then fall on different cache sets
+        work = Packs().take("work", height * packs, ratios.dtype).reshape(height, -1)
+        work[:4] = 0
+        by_mean(fixed, *boxes, _sizes(spans), K, ratios, work)
         return ratios
 
     @staticmethod
