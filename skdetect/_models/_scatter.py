@@ -10,10 +10,13 @@ import numpy as np
 
 from .._numerics import (
     MOST_LOSS,
+    cholesky,
+    column_energy,
     energy,
     gram,
     quick_factor,
     sound_factor,
+    times_upper,
     triangular,
     turned,
     upper_inverse,
@@ -21,11 +24,12 @@ from .._numerics import (
 from .._typing import Array
 from .._validation import dtype_of, to_field
 
+_MOST_PIVOT_LOSS = 1e7  # pivots show less of the loss than the inverse does
 _BLOCK_BYTES = 2**19
 
 
 class Summary(NamedTuple):
-    """Many snapshots, as at most N triangular ones with the same scatter about the mean."""
+    """Sets of snapshots, each as at most N triangular ones with its scatter about its mean."""
 
     rows: Array
     mean: Array | None
@@ -40,16 +44,35 @@ def quick_whitener(Z: Array, known: Array, t: int, is_factor: bool) -> Array | N
     with np.errstate(all="ignore"):
         if is_factor:
             inverse = upper_inverse(Z)
-            if not energy(inverse) @ energy(Z.T) < MOST_LOSS:
+            if not energy(inverse) @ column_energy(Z) < MOST_LOSS:
                 return None
         elif found := quick_factor(Z):
             inverse = found[1]
         else:
             return None
+    return _split(inverse, known @ inverse, t)
+
+
+def quick_white(Z: Array, X: Array, known: Array, t: int) -> Array | None:
+    """Whiten a few snapshots by one training set, with no inverse; None if it may lose digits."""
+    with np.errstate(all="ignore"):
+        powers = np.diagonal(scatter := gram(Z)).real
+        if not 1e-280 < powers.min() <= powers.max() < 1e300:
+            return None
+        if (factor := cholesky(scatter)) is None:
+            return None
+        if not np.sum(powers / np.diagonal(factor).real ** 2) < _MOST_PIVOT_LOSS:
+            return None
+    white = times_upper(np.vstack([known, X]), factor, solve=True)
+    return _split(white[len(known) :], white[: len(known)], t)
+
+
+def _split(white: Array, known: Array, t: int) -> Array:
+    """Turn whitened rows so that they lose the interference, and end with the signal."""
     if not len(known):
-        return inverse
-    whitener = turned(inverse, known @ inverse)
-    return np.hstack([whitener[:, len(known) :], whitener[:, t : len(known)]])
+        return white
+    white = turned(white, known)
+    return np.hstack([white[:, len(known) :], white[:, t : len(known)]])
 
 
 def summarise(X: Array, field: str, centred: bool) -> Summary:

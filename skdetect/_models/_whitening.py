@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._geometry import bank_invariants, bank_look_statistic, decorrelate_looks, look_statistic
-from .._numerics import LARGE, energy
+from .._numerics import LARGE, column_energy, energy
 from .._typing import Array
 from .._validation import DOUBLE
 from ._base import CovarianceModel, Secondary, Trained
-from ._scatter import Summary, quick_whitener
+from ._scatter import Summary, quick_white, quick_whitener
 
 
 @dataclass(frozen=True)
@@ -31,18 +31,19 @@ class Whitening:
         """Factor the secondary data ``(..., K, N)``; ``by_qr`` keeps every digit that it can."""
         summed = isinstance(Z, Summary)
         if isinstance(Z, Summary):
-            centred, K, mean = Z.rows, Z.n_rows, None if Z.mean is None else Z.mean[None]
-            Z = centred if mean is None else np.vstack([centred, np.sqrt(K) * mean])
+            centred, K, mean = Z.rows, Z.n_rows, None if Z.mean is None else Z.mean[..., None, :]
+            Z = centred if mean is None else np.concatenate([centred, np.sqrt(K) * mean], axis=-2)
         else:
             Z = self.model.samples(Z)
             K, mean = Z.shape[-2], None if self.assume_centered else Z.mean(axis=-2, keepdims=True)
             centred = Z if mean is None else Z - mean
-        size = np.sqrt(energy(Z * self.gains[..., None, :]) / Z.shape[-1])[..., None]
         dof, shrink = (K, 1.0) if mean is None else (K - 1, np.sqrt(K / (K + 1)))
         if self.model.sums and self.rotation.shape[-1] >= LARGE and not by_qr:
-            floor = precision * np.linalg.norm(size, axis=(-2, -1))
+            with np.errstate(all="ignore"):
+                floor = precision * np.sqrt(np.mean(column_energy(Z) * self.gains**2, axis=-1))
             if (whitener := self._quickly(centred, floor, summed)) is not None:
                 return Trained(mean, whitener if mean is None else whitener * shrink, None, K)
+        size = np.sqrt(energy(Z * self.gains[..., None, :]) / Z.shape[-1])[..., None]
         factor, inverse = self.model.factor(Secondary(centred, self.rotation, size, precision, dof))
         return Trained(mean, self.rotation @ (inverse * shrink), factor, K)
 
@@ -56,6 +57,19 @@ class Whitening:
                 return None
             whiteners[index] = own
         return whiteners
+
+    def train_and_test(self, Z: Array, looks: Array, precision: float) -> tuple[Array, Array]:
+        """Return `look_invariants` of a few samples for each of a stack of training sets."""
+        (N, n), (_, K, _) = self.rotation.shape, Z.shape
+        if self.model.sums and n >= LARGE and self.signals is None and looks.shape[2] == 1:
+            X, sets = looks[:, :, 0], Z
+            if not self.assume_centered:
+                mean = Z.mean(axis=1, keepdims=True)
+                X, sets = (X - mean) * np.sqrt(K / (K + 1)), Z - mean
+            white = [quick_white(*pair, self.known, N - n) for pair in zip(sets, X, strict=True)]
+            if all(each is not None for each in white):
+                return self._energies(np.array(white))
+        return self.look_invariants(self.train(Z, precision), looks)
 
     def whiten(self, trained: Trained, X: Array) -> Array:
         """Whiten snapshots ``(..., M, N)``, each batch with its own training set."""
@@ -76,6 +90,9 @@ class Whitening:
             return bank_invariants(
                 white, self.whiten_signals(trained)[..., None, :, :, :], self.signed
             )
+        return self._energies(white)
+
+    def _energies(self, white: Array) -> tuple[Array, Array]:
         d = white.shape[-1] - self.signal_rank
         return energy(white[..., None, d:]), energy(white[..., None, :d])
 

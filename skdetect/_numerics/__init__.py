@@ -19,6 +19,7 @@ from ._forms import QuadraticForm
 from ._gaussian import gaussian, unit_vectors, wishart_factor
 from ._kummer import LogKummer
 from ._linalg import (
+    column_energy,
     column_gains,
     energy,
     hermitian,

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._typing import Array
+from ._blas import LARGE
 
 
 def gaussian(rng: np.random.Generator, shape: tuple[int, ...], field: str) -> Array:
@@ -20,7 +21,13 @@ def unit_vectors(vectors: Array) -> Array:
 def wishart_factor(rng: np.random.Generator, size: int, rows: int, n: int, field: str) -> Array:
     """Draw the triangular factors of ``size`` Gaussian matrices ``(rows, n)``, as Bartlett did."""
     half, places = 0.5 if field == "real" else 1.0, np.arange(min(rows, n))
-    factor = np.triu(gaussian(rng, (size, len(places), n), field))
+    if n < LARGE:
+        factor = np.triu(gaussian(rng, (size, len(places), n), field))
+    else:  # half the draws
+        above = np.broadcast_to(places[:, None] < np.arange(n), (size, len(places), n))
+        draws = gaussian(rng, (np.count_nonzero(above),), field)
+        factor = np.zeros(above.shape, draws.dtype)
+        factor[above] = draws
     squares = rng.gamma(half * (rows - places), 1 / half, (size, len(places)))
     factor[:, places, places] = np.sqrt(squares)
     return factor

@@ -22,6 +22,13 @@ def energy(vectors: Array) -> Array:
     return np.einsum("...i,...i->...", vectors, vectors)
 
 
+def column_energy(rows: Array) -> Array:
+    """Return the squared length of each column."""
+    parts = np.ascontiguousarray(rows).view(float)
+    squares = np.einsum("...ki,...ki->...i", parts, parts)
+    return squares.reshape(*squares.shape[:-1], rows.shape[-1], -1).sum(axis=-1)
+
+
 def unit_columns(basis: Array) -> Array:
     """Scale each column to unit length, without overflow. A zero column stays zero."""
     peaks = np.abs(basis).max(axis=-2, initial=0, keepdims=True)

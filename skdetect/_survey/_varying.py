@@ -7,7 +7,7 @@ of a cube's cells.
 import numpy as np
 from scipy import stats
 
-from .._numerics import energy, triangular
+from .._numerics import energy, quick_factor, triangular
 from .._typing import Array
 from .._validation import to_field
 from ._evidence import Evidence
@@ -26,7 +26,8 @@ def _blocks(evidence: Evidence) -> tuple[list[Array], float]:
         step = max(least_step(evidence, row_stride(evidence)) or 32, 1 + X.size // _MOST_VALUES)
         Y = to_field(X[:: min(step, len(X) // least)], evidence.field) @ evidence.whitening.rotation
         Y -= Y.mean(axis=0)
-        energies = energy(Y @ np.linalg.pinv(triangular(Y)))
+        quick = quick_factor(Y)
+        energies = energy(Y @ (quick[1] if quick else np.linalg.pinv(triangular(Y))))
         blocks = np.array_split(energies, min(max(len(Y) // 50, 2), 32))
         levels = np.array([np.median(block) for block in blocks]) + 1e-300
         swing = 10 * np.log10(levels.max() / levels.min())

@@ -11,7 +11,7 @@ from .._numerics import binomial_interval
 from .._typing import Array
 from .._validation import check_memory, covariance_gains
 from .._warn import warn
-from ..datasets import Scenario
+from ..datasets import Scenario, with_looks
 from ..exceptions import CalibrationWarning
 from ._members import Member
 from ._trials import Rig, Runner, count_detections, null_scores
@@ -119,7 +119,7 @@ def _sharing_key(request: Request) -> Any:
 def _rig(group: list[Request]) -> Rig:
     scene, member = group[0].scene, group[0].member
     assert scene is not None
-    scene = scene._with_looks(group[0].n_lit)
+    scene = with_looks(scene, group[0].n_lit)
     if (problem := member.problem) is None:
         return Rig(scene, (member.estimator,), layout=member.layout)
     whitening = problem.whitening(covariance_gains(scene.covariance))

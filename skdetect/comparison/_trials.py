@@ -13,7 +13,7 @@ from .._models import Whitening
 from .._optional import with_progress
 from .._typing import Array
 from .._validation import Layout, lay_out, power_ratio
-from ..datasets import Scenario
+from ..datasets import Scenario, draw_training, with_looks
 from ..learning import target_score
 
 _BATCH_VALUES = 2**19  # samples in one batch: 8 MB, complex
@@ -40,7 +40,7 @@ class Rig:
         return max(1, _BATCH_VALUES // per_trial)
 
     def background(self, size: int, rng: np.random.Generator) -> Array:
-        return self.scene._with_looks(self.n_looks).sample_h0(size, random_state=rng)
+        return with_looks(self.scene, self.n_looks).sample_h0(size, random_state=rng)
 
     def signal(self, size: int, cos2: float, swerling: int, seed: int) -> Array:
         """Draw targets of unit SINR."""
@@ -54,9 +54,7 @@ class Rig:
             return lambda X, sinr: [
                 target_score(each, lay_out(X[:, 0], self.layout, each)) for each in self.scorers
             ]
-        trained = whitening.train(
-            self.scene.sample_secondary((size, self.n_secondary), random_state=rng)
-        )
+        trained = whitening.train(draw_training(self.scene, size, self.n_secondary, whitening, rng))
 
         def score(X: Array, sinr: float) -> list[Array]:
             m1, m2 = (m[:, 0] for m in whitening.look_invariants(trained, X))

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular, toeplitz
 
-from .._numerics import LARGE, gaussian, split_space, times_upper, unit_vectors
+from .._models import Summary, Whitening
+from .._numerics import LARGE, gaussian, split_space, times_upper, unit_vectors, wishart_factor
 from .._typing import Array, Seed
 from .._validation import (
     MAX_LOOKS,
@@ -171,14 +172,7 @@ class Scenario:
     def sample_secondary(self, size: Size, *, random_state: Seed = None) -> Array:
         """Draw clutter and noise, as an array of shape ``(*size, n_channels)``."""
         rng, shape = as_generator(random_state), self._shape(size)
-        white = gaussian(rng, (*shape, self.n_channels), self.field)
-        rows, upper = white.reshape(-1, self.n_channels), self._factor.T
-        if self.n_channels >= LARGE and upper.dtype != rows.dtype and len(rows):  # a real factor
-            X: Array = np.empty_like(rows)
-            X.real, X.imag = (times_upper(part.copy(), upper) for part in (rows.real, rows.imag))
-        else:
-            X = times_upper(rows, upper) if self.n_channels >= LARGE and len(rows) else rows @ upper
-        X = X.reshape(white.shape)
+        X = _coloured(gaussian(rng, (*shape, self.n_channels), self.field), self._factor.T)
         nu = self.texture_shape
         if self.texture == "k":
             X *= np.sqrt(rng.gamma(nu, 1 / nu, (*shape, 1)))
@@ -254,12 +248,6 @@ class Scenario:
         signal = np.sqrt(sinr)[..., None, None] * signal
         return signal if self.n_looks else signal[..., 0, :]
 
-    def _with_looks(self, n_looks: int | None) -> "Scenario":
-        """Return the same scene with another number of looks."""
-        scene = copy(self)
-        vars(scene)["n_looks"] = n_looks
-        return scene
-
     def _bins(self, offsets: Array) -> Array:
         N = self.n_channels
         vectors = doppler_steering(N, (N // 4 + offsets) / N)
@@ -284,6 +272,44 @@ class Scenario:
         )
         check_memory(n_bytes, f"A draw of size {shape}", "Draw it in parts.")
         return shape
+
+
+def _coloured(white: Array, upper: Array) -> Array:
+    """Return ``white @ upper``; it may overwrite ``white``."""
+    rows = white.reshape(-1, len(upper))
+    if len(upper) < LARGE or not len(rows):
+        return (rows @ upper).reshape(white.shape)
+    if upper.dtype == rows.dtype:
+        return times_upper(rows, upper).reshape(white.shape)
+    rows.real, rows.imag = (times_upper(part.copy(), upper) for part in (rows.real, rows.imag))
+    return rows.reshape(white.shape)
+
+
+def with_looks(scene: Scenario, n_looks: int | None) -> Scenario:
+    """Return the same scene with another number of looks."""
+    scene = copy(scene)
+    vars(scene)["n_looks"] = n_looks
+    return scene
+
+
+def draw_training(
+    scene: Scenario, size: int, K: int, whitening: Whitening, rng: np.random.Generator
+) -> Array | Summary:
+    """Draw ``size`` training sets: on many channels, if that is exact, only their scatter."""
+    N, centred = scene.n_channels, whitening.assume_centered
+    wishart = scene.texture is None and (scene.mean is None or not centred)
+    if not (wishart and whitening.model.by_scatter and LARGE <= N < K):
+        return scene.sample_secondary((size, K), random_state=rng)
+    upper, mean = scene._factor.T, None
+    if not centred:
+        mean = _coloured(gaussian(rng, (size, N), scene.field), upper) / np.sqrt(K)
+        mean = mean if scene.mean is None else mean + scene.mean
+    factor = wishart_factor(rng, size, K - (not centred), N, scene.field)
+    for own in factor:  # each band of rows is zero left of its diagonal block
+        for first in range(0, N, LARGE):
+            band = own[first : first + LARGE, first:]
+            band[...] = _coloured(band.copy(), upper[first:, first:])
+    return Summary(factor, mean, K)
 
 
 def make_detection(

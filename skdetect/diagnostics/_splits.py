@@ -101,7 +101,7 @@ def _score(
 ) -> Array:
     batch = to_field(data.values[rows], field)
     looks = batch[:, K:].reshape(len(batch), -1, P, batch.shape[-1])
-    m1, m2 = whitening.look_invariants(whitening.train(batch[:, :K], data.precision), looks)
+    m1, m2 = whitening.train_and_test(batch[:, :K], looks, data.precision)
     if np.isnan(m1).any():
         raise ValueError(
             f"Some sets of {K} rows have a singular covariance. Drop zero, no-data and repeated "

@@ -1,6 +1,8 @@
 """Two hundred channels: images with all their bands, and space-time data."""
 
+from contextlib import ExitStack
 from functools import partial
+from unittest import mock
 
 import numpy as np
 import spectral
@@ -8,7 +10,6 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.linalg.blas import zherk
 
 from skdetect import ACE, GLRT, DetectorComparison, EnergyDetector, check_calibration, scan
-from skdetect._models import _whitening
 from skdetect.steering import ula_steering
 
 from ..support import noise
@@ -60,7 +61,7 @@ def fits(rng):
 
 
 def lines(rng):
-    for N, K, cells in [(N, 2 * N, 1200) for N in (32, 48, 64, 96, 192, 224, 512)] + [
+    for N, K, cells in [(N, 2 * N, 1200) for N in (32, 48, 64, 96, 128, 192, 224, 512)] + [
         (192, 64, 1200),
         (224, 64, 1200),
     ]:
@@ -72,7 +73,7 @@ def lines(rng):
         goal, theirs = None if N < 192 else 12 if K > N else 10, partial(loop, X, h, K, solve)
         if N < 200:
             np.testing.assert_allclose(ours().statistic, theirs(), rtol=1e-8)
-        compare(f"scan, N={N}, K={K}, against a loop", ours, theirs, goal, 1 if N > 300 else 3)
+        compare(f"scan, N={N}, K={K}, against a loop", ours, theirs, goal, 1 if N > 300 else 5)
 
 
 def planes(rng):
@@ -80,6 +81,7 @@ def planes(rng):
     ours = partial(
         scan, EnergyDetector(assume_centered=False), cube, training=8, guard=2, axis=(0, 1)
     )
+    ours()
     compare(
         "scan, 189 bands, against spectral.rx",
         ours,
@@ -89,20 +91,22 @@ def planes(rng):
     )
 
 
-def by_qr(work):
-    usual, _whitening.LARGE = _whitening.LARGE, np.inf
-    work()
-    _whitening.LARGE = usual
+def plainly(work):
+    """Run with the routes for a few channels: every snapshot is drawn, and trained on by QR."""
+    with ExitStack() as stack:
+        for module in ("_numerics._blas", "_models._whitening", "datasets._scenario"):
+            stack.enter_context(mock.patch(f"skdetect.{module}.LARGE", np.inf))
+        work()
 
 
 def simulations(rng):
     X, detector = noise(rng, 3000, 224), GLRT(ula_steering(224, 10))
-    comparison = DetectorComparison([detector], n_secondary=448, n_trials=60).fit(X)
+    comparison = DetectorComparison([detector], n_secondary=448, n_trials=300).fit(X)
     for label, work in {
-        "check_calibration": partial(check_calibration, detector, X, n_splits=60, random_state=0),
+        "check_calibration": partial(check_calibration, detector, X, n_splits=300, random_state=0),
         "simulation": partial(comparison.pd_vs_sinr, 12, "simulation"),
     }.items():
-        compare(f"{label}, N=224, against QR", work, partial(by_qr, work), 5, 3)
+        compare(f"{label}, N=224, 300 fits, against QR", work, partial(plainly, work), 5, 3)
 
 
 def main():

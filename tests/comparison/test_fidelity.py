@@ -284,3 +284,15 @@ def test_sizes_that_cannot_be_run_are_refused():
         comparison.roc(many, many)
     with pytest.raises(ValueError, match="exponent"):
         comparison.set_params(n_trials=10**12).pd_vs_sinr(10, "simulation")
+
+
+@pytest.mark.parametrize(("centred", "mean"), [(True, None), (False, None), (False, 40.0)])
+def test_many_channels_are_simulated_by_their_scatter(field, centred, mean):
+    scene = Scenario(50, interference_rank=2, field=field, mean=mean)
+    subspaces = scene.signal_subspace, scene.interference_subspace
+    detector = GLRT(*subspaces, pfa=0.1, assume_centered=centred)
+    X = scene.sample_secondary(56, random_state=0)
+    fitted = DetectorComparison([detector], scenario=scene, n_trials=2500, random_state=0).fit(X)
+    exact, found = (fitted.pd_vs_sinr([-50, 13], method).pd for method in ("exact", "simulation"))
+    assert_allclose(found, exact, atol=4 * np.sqrt(0.25 / 2500))
+    assert found[0] == pytest.approx(0.1, abs=4 * np.sqrt(0.09 / 2500))

@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from skdetect import ACE, GLRT, Scenario, TwoStepGLRT, check_calibration
@@ -92,3 +93,16 @@ def test_very_large_training_sets_are_shared_between_splits(rng):
     error = np.sqrt(0.05 * 0.95 * (1 / 40_000 + 1 / (4000 * 32)))
     assert abs(row.pfa - 0.05) < 4 * error
     assert row.pfa_high - row.pfa_low == pytest.approx(2 * 2.576 * error, rel=0.15)
+
+
+@pytest.mark.parametrize("centred", [True, False])
+@pytest.mark.parametrize("clutter_db", [20, 100])
+def test_many_channels_give_the_rates_of_qr(rng, field, centred, clutter_db, monkeypatch):
+    H, J, clutter = (noise(rng, *shape, field=field) for shape in ((52, 2), (52, 1), (2, 52)))
+    X = noise(rng, 400, 52, field=field) + 50 * (not centred)
+    X += 10 ** (clutter_db / 20) * noise(rng, 400, 2, field=field) @ clutter
+    detector = GLRT(H, J, assume_centered=centred)
+    options = {"pfa": [0.1, 0.5], "n_secondary": 70, "n_splits": 30, "random_state": 0}
+    quick = check_calibration(detector, X, **options).table
+    monkeypatch.setattr("skdetect._models._whitening.LARGE", np.inf)
+    pd.testing.assert_frame_equal(quick, check_calibration(detector, X, **options).table)
