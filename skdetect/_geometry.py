@@ -26,7 +26,7 @@ def stream_invariants(
     """
     field, (N, n) = field_of(whitener), whitener.shape
     large = n >= 2 * LARGE and len(X) > 8 * N
-    size = min(2 * N if large else max(1024, _BLOCK_BYTES // whitener[0].nbytes), len(X))
+    size = min(3 * N if large else max(1024, _BLOCK_BYTES // whitener[0].nbytes), len(X))
     split = (_by_triangle if large else _by_product)(whitener, signal_rank, size, signed)
     for first in range(0, len(X), size):
         block = to_field(X[first : first + size], field)

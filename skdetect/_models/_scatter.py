@@ -34,23 +34,16 @@ class Summary(NamedTuple):
     rows: Array
     mean: Array | None
     n_rows: int
+    inverse: Array | None = None  # of one set's rows, if it is known to be sound
 
 
-def quick_whitener(Z: Array, known: Array, t: int, is_factor: bool) -> Array | None:
-    """Return the whitener of one training set, or None if it needs QR.
-
-    ``known`` has the ``t`` interference vectors and then the signal's as its rows.
-    """
+def quick_inverse(Z: Array, is_factor: bool) -> Array | None:
+    """Return the inverse of one training set's triangular factor, or None if it needs QR."""
+    if not is_factor:
+        return found[1] if (found := quick_factor(Z)) else None
     with np.errstate(all="ignore"):
-        if is_factor:
-            inverse = upper_inverse(Z)
-            if not energy(inverse) @ column_energy(Z) < MOST_LOSS:
-                return None
-        elif found := quick_factor(Z):
-            inverse = found[1]
-        else:
-            return None
-    return _split(inverse, known @ inverse, t)
+        inverse = upper_inverse(Z)
+        return inverse if energy(inverse) @ column_energy(Z) < MOST_LOSS else None
 
 
 def quick_white(Z: Array, X: Array, known: Array, t: int) -> Array | None:
@@ -64,11 +57,14 @@ def quick_white(Z: Array, X: Array, known: Array, t: int) -> Array | None:
         if not np.sum(powers / np.diagonal(factor).real ** 2) < _MOST_PIVOT_LOSS:
             return None
     white = times_upper(np.vstack([known, X]), factor, solve=True)
-    return _split(white[len(known) :], white[: len(known)], t)
+    return split_white(white[len(known) :], white[: len(known)], t)
 
 
-def _split(white: Array, known: Array, t: int) -> Array:
-    """Turn whitened rows so that they lose the interference, and end with the signal."""
+def split_white(white: Array, known: Array, t: int) -> Array:
+    """Turn whitened rows so that they lose the interference, and end with the signal.
+
+    ``known`` has the ``t`` whitened interference vectors, and then the signal's, as its rows.
+    """
     if not len(known):
         return white
     white = turned(white, known)
@@ -78,28 +74,28 @@ def _split(white: Array, known: Array, t: int) -> Array:
 def summarise(X: Array, field: str, centred: bool) -> Summary:
     """Reduce rows to a triangular factor, a block at a time; it is not finite if they are not."""
     (K, N), dtype = X.shape, np.dtype(dtype_of(field))
-    size = max(_BLOCK_BYTES // (N * dtype.itemsize), 2 * N)
+    size = max(_BLOCK_BYTES // (N * dtype.itemsize), 3 * N)
     shift = None if centred else to_field(X[:: 1 + K // 64], field).mean(axis=0)
 
-    work = np.empty((min(size, K), N), dtype)
+    work = np.ones((min(size, K), N + (not centred)), dtype)  # a constant channel gives the sums
 
     def blocks() -> Iterator[Array]:
         for start in range(0, K, size):
             block = to_field(X[start : start + size], field)
             if shift is not None:
-                block = np.subtract(block, shift, out=work[: len(block)])
-            yield np.ascontiguousarray(block)
+                np.subtract(block, shift, out=work[: len(block), :N])
+            yield np.ascontiguousarray(block) if shift is None else work[: len(block)]
 
     with np.errstate(all="ignore"):
-        scatter, total, ones = np.zeros((N, N), dtype), np.zeros(N, dtype), np.ones(size, dtype)
+        sums = np.zeros((work.shape[1],) * 2, dtype)
         for block in blocks():
-            scatter = gram(block, scatter)
-            total += 0 if centred else ones[: len(block)] @ block
+            sums = gram(block, sums)
+        scatter, total = sums[:N, :N], np.zeros(N) if centred else sums[:N, N].conj()
         powers = np.diagonal(scatter).real.copy()
         mean = None if shift is None else shift + total / K
         if found := sound_factor(scatter - np.outer(total.conj(), total / K), powers):
-            return Summary(found[0], mean, K)
+            return Summary(found[0], mean, K, found[1])
         factor = np.empty((0, N), dtype)
         for block in blocks():
-            factor = triangular(np.vstack([factor, block - total / K]))
+            factor = triangular(np.vstack([factor, block[:, :N] - total / K]))
     return Summary(factor, mean, K)

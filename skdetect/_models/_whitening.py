@@ -9,7 +9,7 @@ from .._numerics import LARGE, column_energy, energy
 from .._typing import Array
 from .._validation import DOUBLE
 from ._base import CovarianceModel, Secondary, Trained
-from ._scatter import Summary, quick_white, quick_whitener
+from ._scatter import Summary, quick_inverse, quick_white, split_white
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Whitening:
 
     def train(self, Z: Array | Summary, precision: float = DOUBLE, by_qr: bool = False) -> Trained:
         """Factor the secondary data ``(..., K, N)``; ``by_qr`` keeps every digit that it can."""
-        summed = isinstance(Z, Summary)
+        summary = Z if isinstance(Z, Summary) else None
         if isinstance(Z, Summary):
             centred, K, mean = Z.rows, Z.n_rows, None if Z.mean is None else Z.mean[..., None, :]
             Z = centred if mean is None else np.concatenate([centred, np.sqrt(K) * mean], axis=-2)
@@ -41,18 +41,21 @@ class Whitening:
         if self.model.sums and self.rotation.shape[-1] >= LARGE and not by_qr:
             with np.errstate(all="ignore"):
                 floor = precision * np.sqrt(np.mean(column_energy(Z) * self.gains**2, axis=-1))
-            if (whitener := self._quickly(centred, floor, summed)) is not None:
+            if (whitener := self._quickly(centred, floor, summary)) is not None:
                 return Trained(mean, whitener if mean is None else whitener * shrink, None, K)
         size = np.sqrt(energy(Z * self.gains[..., None, :]) / Z.shape[-1])[..., None]
         factor, inverse = self.model.factor(Secondary(centred, self.rotation, size, precision, dof))
         return Trained(mean, self.rotation @ (inverse * shrink), factor, K)
 
-    def _quickly(self, Z: Array, floor: Array, is_factor: bool) -> Array | None:
+    def _quickly(self, Z: Array, floor: Array, summary: Summary | None) -> Array | None:
         """Return the whiteners from scatter matrices, or None if any of them needs QR."""
         N, n = self.rotation.shape
         whiteners = np.empty((*Z.shape[:-2], N, n), Z.dtype)
         for index in np.ndindex(Z.shape[:-2]):
-            own = quick_whitener(np.ascontiguousarray(Z[index]), self.known, N - n, is_factor)
+            inverse = None if summary is None else summary.inverse
+            if inverse is None:
+                inverse = quick_inverse(np.ascontiguousarray(Z[index]), summary is not None)
+            own = None if inverse is None else split_white(inverse, self.known @ inverse, N - n)
             if own is None or not energy(own) @ (floor[index] / self.gains) ** 2 < 1:
                 return None
             whiteners[index] = own

@@ -24,30 +24,30 @@ def _empty(evidence: Evidence) -> Details:
     return None
 
 
+def _channels(Z: Array, evidence: Evidence) -> tuple[Array, Array, Array]:
+    """Return the channels that the interference leaves, their variations, and their rounding."""
+    J = evidence.problem.J
+    kept = np.flatnonzero(energy(np.linalg.qr(J)[0] if J.size else J) < 1 - 2e-15)
+    raw = (Z * column_gains(Z))[:, kept]
+    varying = raw if evidence.problem.sizes.assume_centered else raw - raw.mean(axis=0)
+    return kept, varying, evidence.data.precision * np.linalg.norm(raw, axis=0)
+
+
 def _on_channels(test: Callable[[Array, Array, Array], Details]) -> Test:
-    """Test a sample, and confirm on more: a channel can be quiet for a long time.
-
-    ``test`` gets the channels that the interference leaves, their variations, and their rounding.
-    """
-
-    def on(Z: Array, evidence: Evidence) -> Details:
-        J = evidence.problem.J
-        kept = np.flatnonzero(
-            np.linalg.norm(np.linalg.qr(J)[0] if J.size else J, axis=1) < 1 - 1e-15
-        )
-        raw = (Z * column_gains(Z))[:, kept]
-        varying = raw if evidence.problem.sizes.assume_centered else raw - raw.mean(axis=0)
-        return test(kept, varying, evidence.data.precision * np.linalg.norm(raw, axis=0))
+    """Test a sample, and confirm on more: a channel can be quiet for a long time."""
 
     def run(evidence: Evidence) -> Details:
         sizes, few = evidence.problem.sizes, evidence.few
         if not evidence.problem.model.cfar or len(few) < 3 - sizes.assume_centered:
             return None
-        if on(few[:: 1 + len(few) // 32], evidence) is None:
+        if "channels" not in evidence.memo:
+            evidence.memo["channels"] = _channels(few[:: 1 + len(few) // 32], evidence)
+        if test(*evidence.memo["channels"]) is None:
             return None
         if not evidence.strides:
-            return on(to_field(evidence.values, evidence.field), evidence)
-        return on(evidence.rows, evidence) if len(evidence.rows) > 2 * sizes.n_channels else None
+            return test(*_channels(to_field(evidence.values, evidence.field), evidence))
+        enough = len(evidence.rows) > 2 * sizes.n_channels
+        return test(*_channels(evidence.rows, evidence)) if enough else None
 
     return run
 
@@ -77,7 +77,8 @@ def _duplicate(kept: Array, varying: Array, rounding: Array) -> Details:
     size = np.maximum(np.linalg.norm(varying, axis=0), 1e-300)
     unit = varying / size
     coherence = unit.conj().T @ unit
-    for i, j in np.argwhere(np.triu(np.abs(coherence) > 1 - 1e-13, 1)):
+    pairs = np.divmod(np.flatnonzero(np.abs(coherence) > 1 - 1e-13), len(coherence))
+    for i, j in np.transpose(pairs)[pairs[0] < pairs[1]]:
         if np.linalg.norm(unit[:, j] - coherence[i, j] * unit[:, i]) <= rounding[j] / size[j]:
             return {"copy": kept[j], "first": kept[i]}
     return None

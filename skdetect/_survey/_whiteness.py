@@ -32,9 +32,9 @@ class Correlation(NamedTuple):
     def exceeds(self, tolerated: float, level: float) -> bool:
         """Tell whether one lag, or the first few together, are beyond chance and large enough."""
         lags = np.arange(1, len(self.ratios) + 1)
-        counts = self.shape * np.r_[np.ones(len(lags)), lags]
-        totals = self.shape * np.r_[self.ratios, self.ratios.cumsum()]
-        large = np.r_[self.squares, self.squares.cumsum()] > tolerated
+        counts = self.shape * np.array([np.ones(len(lags)), lags])
+        totals = self.shape * np.array([self.ratios, self.ratios.cumsum()])
+        large = np.array([self.squares, self.squares.cumsum()]) > tolerated
         return bool((special.gammaincc(counts[large], totals[large]) < level).any())
 
     @property
@@ -67,18 +67,20 @@ def _series(evidence: Evidence, axis: int, step: int) -> Array:
     columns = (np.arange(len(raw))[:, None] + np.arange(width) * n // width) % n
     with np.errstate(all="ignore"):
         white = raw @ (whitener if n == width else whitener.T[columns].swapaxes(1, 2))
-        sound = np.isfinite(white).all(axis=-1, keepdims=True) & raw.any(axis=-1, keepdims=True)
+        size = np.sqrt(energy(white))[..., None]
+        sound = np.isfinite(size) & (raw[..., :1].all() or raw.any(axis=-1, keepdims=True))
         present = np.maximum(sound.sum(axis=1, keepdims=True), 1)
         if not evidence.problem.sizes.assume_centered:
             white -= _middle(white.view(float), sound, present).view(white.dtype)
-        size = np.sqrt(energy(white))[..., None]
-        sound &= np.isfinite(size)
+            size = np.sqrt(energy(white))[..., None]
+            sound &= np.isfinite(size)
         clip = np.maximum(size, 1.5 * _middle(size, sound, present))
-        white = np.where(sound & (clip > 0), white / clip, 0)
+        white *= 1 / clip
+        white[~(sound & (clip > 0))[..., 0]] = 0
     if not evidence.problem.sizes.assume_centered:
         white -= sound * white.sum(axis=1, keepdims=True) / present
-    series = np.moveaxis(white, 1, -1).reshape(-1, length)
-    return series[np.count_nonzero(series, axis=1) >= min(length, 8)]
+    series = white.swapaxes(1, 2).reshape(-1, length)
+    return series if series.all() else series[np.count_nonzero(series, axis=1) >= min(length, 8)]
 
 
 def _middle(values: Array, sound: Array, present: Array) -> Array:
