@@ -27,10 +27,8 @@ def blocks(page):
 def test_page(page, capsys):
     if page.name == "dask.md":
         pytest.importorskip("distributed")
-    names, runner = (
-        {},
-        doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS),
-    )
+    names = {}
+    runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS)
     for kind, code in blocks(page):
         if kind == "python":
             exec(code, names)

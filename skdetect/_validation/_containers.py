@@ -55,10 +55,8 @@ class Data:
 
     def with_channel_axis(self) -> "Data":
         """Return a map as cells of one channel."""
-        mask, dims = (
-            None if self.mask is None else self.mask[..., None],
-            self.dims and (*self.dims, None),
-        )
+        mask = None if self.mask is None else self.mask[..., None]
+        dims = self.dims and (*self.dims, None)
         shaped = replace(self, values=self.values[..., None], mask=mask, dims=dims, bare=True)
         return replace(shaped, is_table=False, select=None)
 

@@ -85,10 +85,8 @@ class Blueprint:
     def copy_for(self, problem: Problem) -> BaseDetector:
         """Return an unfitted copy that holds the problem's checked subspaces."""
         H = problem.H if problem.bank is None else None
-        copy, subspaces = (
-            clone(self.detector),
-            {"signal_subspace": H, "interference_subspace": problem.J},
-        )
+        copy = clone(self.detector)
+        subspaces = {"signal_subspace": H, "interference_subspace": problem.J}
         return copy if problem.model.pools else copy.set_params(**subspaces)
 
     store = staticmethod(store_null)

@@ -80,10 +80,8 @@ def check_calibration(
     >>> report.holds, report.causes
     (True, {})
     """
-    nominal, level = (
-        check_probabilities(pfa, "pfa").ravel(),
-        check_probability(confidence, "confidence"),
-    )
+    nominal = check_probabilities(pfa, "pfa").ravel()
+    level = check_probability(confidence, "confidence")
     n_splits = check_count(n_splits, "n_splits", 10, MAX_SPLITS)
     if not nominal.size:
         raise ValueError("pfa is empty, so there is nothing to check. Give at least one rate.")

@@ -115,11 +115,9 @@ class DetectionMapDisplay(Display):
         marks = np.asarray(self.marks, float).reshape(-1, values.ndim).T
         if values.ndim == 1:
             (self.image_,) = ax.plot(values, **image_kwargs)
-            x, y, labels = (
-                marks[0],
-                values[marks[0].round().astype(int) % len(values)],
-                (self.axis_names[0], self.label),
-            )
+            x = marks[0]
+            y = values[marks[0].round().astype(int) % len(values)]
+            labels = (self.axis_names[0], self.label)
         else:
             self.image_ = ax.imshow(values, **{"origin": "lower", "aspect": "auto"} | image_kwargs)
             self.figure_.colorbar(self.image_, ax=ax, label=self.label)

@@ -312,10 +312,8 @@ class SlidingDetector(ClassifierMixin, MetaEstimatorMixin, Estimator):
         check_is_fitted(self)
         if self.null_scores_ is not None:
             return HeldOutNull(self.null_scores_, self._state["lead"]).p_value
-        null, table = (
-            Blueprint(self.detector_).restore(self._state["null"]),
-            self._state["bank_table"],
-        )
+        null = Blueprint(self.detector_).restore(self._state["null"])
+        table = self._state["bank_table"]
         return null.p_value if table is None else BankNull(null, table).p_value
 
     def _open(self, X: Any, exclude: Any, best: bool) -> tuple[Cube, ScanPlan]:

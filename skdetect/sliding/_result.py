@@ -126,10 +126,8 @@ def _find(values: Array, origin: Array, threshold: float) -> tuple[Array, Array,
 
 def _are_peaks(cells: Array, axes: Axes, along: list[int]) -> Array:
     """Tell which cells, listed strongest first, have no earlier one beside them."""
-    places, peak = (
-        pd.Index(np.ravel_multi_index(tuple(cells.T), axes.shape)),
-        np.ones(len(cells), bool),
-    )
+    places = pd.Index(np.ravel_multi_index(tuple(cells.T), axes.shape))
+    peak = np.ones(len(cells), bool)
     for shift in product((-1, 0, 1), repeat=len(along)):
         rank = places.get_indexer(axes.move(cells, along, shift))
         peak &= (rank < 0) | (rank >= np.arange(len(cells)))

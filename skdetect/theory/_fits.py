@@ -132,10 +132,8 @@ class Fits:
         """
         law, n = self.law, self.outside.shape[1]
         if line.wall:
-            rates, closer = (
-                np.empty((2, len(self.inside))),
-                self._rough(line.wall) < self._rough(line),
-            )
+            rates = np.empty((2, len(self.inside)))
+            closer = self._rough(line.wall) < self._rough(line)
             for rows, own in ((closer, line.wall), (~closer, line._replace(wall=None))):
                 if rows.any():
                     part = Draws(draws.normal[rows], draws.gamma[rows])

@@ -16,16 +16,12 @@ PFA = np.array([1e-2, 1e-4, 1e-6])
 def exact_laws(cases=1000):
     rng, misses, worst = np.random.default_rng(0), 0, 0
     for _ in range(cases):
-        N, name, field = (
-            round(2 ** rng.uniform(1, 10)),
-            rng.choice(PAPER),
-            rng.choice(["real", "complex"]),
-        )
+        N = round(2 ** rng.uniform(1, 10))
+        name = rng.choice(PAPER)
+        field = rng.choice(["real", "complex"])
         K = int(min(N + rng.choice([0, 1, 10 ** rng.uniform(0, 6)]), 1e6))
-        r, pfa = (
-            rng.choice([1, rng.integers(1, N), N - 1]),
-            rng.choice([1e-12, 0.99, 10 ** rng.uniform(-12, 0)]),
-        )
+        r = rng.choice([1, rng.integers(1, N), N - 1])
+        pfa = rng.choice([1e-12, 0.99, 10 ** rng.uniform(-12, 0)])
         goal = pfa + (1 - pfa) * rng.uniform(0.05, 0.99)
         sinr_db = min(GLRT(field=field).performance(N, K, r).required_sinr(goal, pfa), 100)
         design = {"sinr_db": sinr_db} if name == "MPID" else {}

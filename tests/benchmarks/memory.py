@@ -44,10 +44,8 @@ def main():
             report(f"scan, {cells} x {N} complex64 on disk", work)
             report("the same with two threads", partial(work, n_jobs=2))
             report("the same without Numba", partial(work, engine="numpy"))
-        X, bank = (
-            mapped(Path(folder, "16.npy"), rng, 10**7, 16),
-            ula_steering(16, np.linspace(-60, 60, 64)).T,
-        )
+        X = mapped(Path(folder, "16.npy"), rng, 10**7, 16)
+        bank = ula_steering(16, np.linspace(-60, 60, 64)).T
         report(
             "scan, 500000 x 16, a bank of 64",
             partial(scan, GLRT(), X[:500_000], training=32, bank=bank),

@@ -27,10 +27,8 @@ def statistics(rng):
             1 / 1.3,
         )
     X, target = noise(rng, ROWS, 16, field="real"), rng.normal(size=16)
-    fitted, background = (
-        ACE(target, assume_centered=False).fit(X[:64]),
-        spectral.calc_stats(X[:64, None]),
-    )
+    fitted = ACE(target, assume_centered=False).fit(X[:64])
+    background = spectral.calc_stats(X[:64, None])
     theirs = partial(spectral.ace, X.reshape(1000, 1000, 16), target, background)
     compare(
         "decision_function, real, against spectral.ace",

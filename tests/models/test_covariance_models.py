@@ -85,10 +85,8 @@ def test_persymmetric_thresholds_hold_on_real_data(columns):
     ("name", "model"), [("AMF", "persymmetric"), ("GLRT", "persymmetric"), ("ACE", "tyler")]
 )
 def test_far_tails_against_conditional_simulation(rng, name, model):
-    pfa, performance = (
-        np.array([1e-2, 1e-4, 1e-6]),
-        make(name, covariance=model).performance(8, 16, 1),
-    )
+    pfa = np.array([1e-2, 1e-4, 1e-6])
+    performance = make(name, covariance=model).performance(8, 16, 1)
     true, error = simulated_pfa(rng, name, model, performance.threshold(pfa), sets=20_000, turns=4)
     assert (np.abs(true - pfa) < 4 * np.hypot(error, performance.pfa_std_error(pfa))).all()
     assert (performance.pfa_std_error(pfa) < 0.025 * pfa).all()

@@ -186,10 +186,8 @@ def test_dask_and_xarray_give_what_memory_does(rng, options):
     exclude, y = rng.random((420, 22)) < 0.02, np.zeros((420, 22))
     y[tuple(cells)], y[158:162] = 1, -1
     cube = xr.DataArray(X, {"range": 7.5 * np.arange(420)}, ("range", "doppler", "antenna"))
-    lazy, flipped = (
-        cube.chunk(range=160, doppler=10, antenna=5),
-        xr.DataArray(exclude, dims=cube.dims[:2]).T,
-    )
+    lazy = cube.chunk(range=160, doppler=10, antenna=5)
+    flipped = xr.DataArray(exclude, dims=cube.dims[:2]).T
     detector = SlidingDetector(GLRT(np.ones(8), pfa=1e-3), **options)
     local, spread = clone(detector).fit(cube, y), clone(detector).fit(lazy, y)
     assert spread.threshold_ == pytest.approx(local.threshold_, rel=1e-9)

@@ -141,11 +141,9 @@ def test_mended_windows(rng, monkeypatch, in_groups):
 def test_fit_through_the_scatter_matrix_keeps_the_digits_of_qr(
     rng, field, monkeypatch, centred, clutter_db, N, K, r, t
 ):
-    H, J, clutter = (
-        r and noise(rng, N, r, field=field),
-        noise(rng, N, t, field=field),
-        noise(rng, 2, N, field=field),
-    )
+    H = r and noise(rng, N, r, field=field)
+    J = noise(rng, N, t, field=field)
+    clutter = noise(rng, 2, N, field=field)
     X = noise(rng, K + 900, N, field=field) + 1e3 * (not centred)
     X += 10 ** (clutter_db / 20) * noise(rng, len(X), 2, field=field) @ clutter
     X[K:] += 1e6 * noise(rng, 900, t, field=field) @ J.T

@@ -182,10 +182,8 @@ def test_a_huge_return_leaves_no_trace(rng, engine, shape, cell, window, centred
     X, detector = noise(rng, *shape), GLRT(np.ones(4), assume_centered=centred)
     before = scan(detector, X, engine=engine, **window).statistic
     X[cell] += 1e6 * noise(rng, 4)
-    after, touched = (
-        scan(detector, X, engine=engine, **window).statistic,
-        depends_on(cell, shape, **window),
-    )
+    after = scan(detector, X, engine=engine, **window).statistic
+    touched = depends_on(cell, shape, **window)
     assert_allclose(after[~touched], before[~touched], rtol=1e-10)
     assert_allclose(
         after[touched],

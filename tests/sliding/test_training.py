@@ -61,10 +61,8 @@ def test_a_region_of_clutter_is_not_censored(rng):
 
 def nearest(cell, usable, K, **window):
     """List the K nearest usable cells: the window's own first, and never its guard's."""
-    shape, (axes, steps, wraps) = (
-        usable.shape,
-        (np.atleast_1d(window[k]) for k in ("axis", "step", "wrap")),
-    )
+    shape = usable.shape
+    axes, steps, wraps = (np.atleast_1d(window[k]) for k in ("axis", "step", "wrap"))
     ring = set(zip(*training_cells(cell, shape, **window), strict=True))
     factor = 4 if len(axes) == 1 else 2
     wide = training_cells(cell, shape, **window | {"training": factor * window["training"]})

@@ -200,10 +200,8 @@ def test_known_covariance():
     assert limit.pd(10, 1e-4, swerling=1) == pytest.approx(1e-4 ** (1 / 11), abs=1e-10)
     assert limit.pd([-np.inf, 200]).tolist() == [1e-4, 1]
     for field in ("complex", "real"):
-        adaptive, limit = (
-            GLRT(field=field).performance(8, 10**6, 3),
-            known_covariance(3, field=field),
-        )
+        adaptive = GLRT(field=field).performance(8, 10**6, 3)
+        limit = known_covariance(3, field=field)
         assert adaptive.pd(14, cos2=0.8) == pytest.approx(limit.pd(14, cos2=0.8), abs=1e-4)
         assert 1e6 * adaptive.threshold() == pytest.approx(limit.threshold(), rel=1e-4)
         assert limit.pfa(limit.threshold()) == pytest.approx(1e-4)

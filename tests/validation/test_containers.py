@@ -100,10 +100,8 @@ def test_the_datas_labels(X, table, entry):
 @pytest.mark.parametrize("entry", ENTRIES)
 @pytest.mark.parametrize("vector", VECTORS)
 def test_a_subspaces_labels(X, vector, entry):
-    h, j = (
-        VECTORS[vector](H[::-1], NAMES[::-1]),
-        VECTORS[vector](J[ORDER], [NAMES[k] for k in ORDER]),
-    )
+    h = VECTORS[vector](H[::-1], NAMES[::-1])
+    j = VECTORS[vector](J[ORDER], [NAMES[k] for k in ORDER])
     found = ENTRIES[entry](pd.DataFrame(X, columns=NAMES), h, j)
     assert_allclose(found, ENTRIES[entry](X, H, J), rtol=1e-7)
 

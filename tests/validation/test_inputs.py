@@ -80,10 +80,8 @@ def test_columns_in_another_order(rng):
     Z, X, H, _ = problem(rng, N=3, r=1, t=0)
     names = ["left", "mid", "right"]
     steering = pd.Series(H[:, 0], index=names)[::-1]
-    fitted, frame = (
-        GLRT(steering).fit(pd.DataFrame(Z, columns=names)),
-        pd.DataFrame(X, columns=names),
-    )
+    fitted = GLRT(steering).fit(pd.DataFrame(Z, columns=names))
+    frame = pd.DataFrame(X, columns=names)
     assert_allclose(fitted.statistic(frame), GLRT(H).fit(Z).statistic(X))
     with pytest.raises(ValueError, match="same order"):
         fitted.predict(frame[names[::-1]])

@@ -54,10 +54,8 @@ class Launcher:
         group = min(windows.along.training + 1, cells, max(2, _GROUP_BYTES // matrix_bytes))
 
         # A window is three runs: whole rows, then the pierced rows either side of the guard box.
-        guard_end, outer_end = (
-            windows.guard + 2 * windows.along.inner + 1,
-            windows.outer + windows.along.width,
-        )
+        guard_end = windows.guard + 2 * windows.along.inner + 1
+        outer_end = windows.outer + windows.along.width
         whole = 2 * windows.across.training
         runs = (
             np.array([windows.outer, windows.outer, guard_end]),

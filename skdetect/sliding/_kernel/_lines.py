@@ -144,12 +144,10 @@ def _accumulate(
     for k in range(count, count + 4):
         chosen[k] = len(snapshots) // (LANES * n) - 1  # the zero snapshot
     for done in range(0, max(count, int(source != to)), 4):
-        a, b, c, d = (
-            chosen[done] * n,
-            chosen[done + 1] * n,
-            chosen[done + 2] * n,
-            chosen[done + 3] * n,
-        )
+        a = chosen[done] * n
+        b = chosen[done + 1] * n
+        c = chosen[done + 2] * n
+        d = chosen[done + 3] * n
         if count - done > 2:
             _add_snapshots(sums, to, source, snapshots, (a, b, c, d), n)
         else:

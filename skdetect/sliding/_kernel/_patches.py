@@ -53,10 +53,8 @@ class Launcher:
         n, worst = self._Y.shape[2], np.empty(kept.shape)
         patches = self._Y.ravel(), self._correlated, self._origins, which
         scratch = self._work, np.empty((n + 3) * LANES), np.empty(LANES, np.intp)
-        beams, weights = (
-            self._beams[: None if limits.shape[1] > 1 else 0],
-            kept.astype(float).ravel(),
-        )
+        beams = self._beams[: None if limits.shape[1] > 1 else 0]
+        weights = kept.astype(float).ravel()
         score_patches(patches, weights, limits.ravel(), beams, self._centred, scratch, worst)
         return worst
 

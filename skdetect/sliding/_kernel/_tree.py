@@ -285,11 +285,9 @@ def solve_group(
     while True:
         if high - low > 1:
             _mirror(work, matrix, starts)
-            path[depth, 0], path[depth, 1], path[depth, 2] = (
-                matrix.start,
-                matrix.pivots,
-                matrix.kept,
-            )
+            path[depth, 0] = matrix.start
+            path[depth, 1] = matrix.pivots
+            path[depth, 2] = matrix.kept
             cut = _halve(order, places, low, high)
             stack[pending, 0], stack[pending, 1], stack[pending, 2] = depth, cut, high
             pending, high = pending + 1, cut
