@@ -25,7 +25,7 @@ def wishart_factor(rng: np.random.Generator, size: int, rows: int, n: int, field
         factor = np.triu(gaussian(rng, (size, len(places), n), field))
     else:  # half the draws
         above = np.broadcast_to(places[:, None] < np.arange(n), (size, len(places), n))
-        draws = gaussian(rng, (np.count_nonzero(above),), field)
+        draws = gaussian(rng, (size * int(above[:1].sum()),), field)
         factor = np.zeros(above.shape, draws.dtype)
         factor[above] = draws
     squares = rng.gamma(half * (rows - places), 1 / half, (size, len(places)))

@@ -8,6 +8,6 @@ from . import _correlation, _varying
 # isort: on
 from ._bins import BinEvidence, suspects
 from ._evidence import Evidence, Stride, spread
-from ._finding import Finding, findings, survey
+from ._finding import CHANCE, Finding, findings, survey
 from ._whiteness import least_step
 from ._zeros import find_blanks

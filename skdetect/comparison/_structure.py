@@ -5,9 +5,8 @@ from scipy import stats
 from scipy.special import betaln
 
 from .._numerics import split_space
+from .._survey import CHANCE
 from .._typing import Array
-
-_CHANCE = 1e-5
 
 
 def mean_is_real(mean: Array, covariance: Array, J: Array, dof: int) -> bool:
@@ -18,7 +17,7 @@ def mean_is_real(mean: Array, covariance: Array, J: Array, dof: int) -> bool:
     if dof < n or not np.isfinite(S).all():
         return True
     distance = (m.conj() @ np.linalg.lstsq(S, m)[0]).real * (dof + 1) / dof
-    return bool(stats.betaprime.sf(distance, half * n, half * (dof - n + 1)) < _CHANCE)
+    return bool(stats.betaprime.sf(distance, half * n, half * (dof - n + 1)) < CHANCE)
 
 
 def asymmetry_is_real(covariance: Array, symmetric: Array, J: Array, dof: int) -> bool:
@@ -41,7 +40,7 @@ def asymmetry_is_real(covariance: Array, symmetric: Array, J: Array, dof: int) -
         return False
     s = np.linspace(0.01, 0.99, 99) * a.min()
     bound = (betaln(a - s[:, None], b) - betaln(a, b)).sum(axis=1) + s * (own - theirs)
-    return bool(bound.min() < np.log(_CHANCE))
+    return bool(bound.min() < np.log(CHANCE))
 
 
 def _outside(covariance: Array, J: Array) -> Array:

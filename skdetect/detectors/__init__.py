@@ -1,5 +1,6 @@
 """The detectors: one base class, and a formula for each."""
 
+from ._adaptive import SUBSPACES
 from ._base import BaseDetector
 from ._blueprint import Blueprint
 from ._custom import InvariantDetector

@@ -29,7 +29,7 @@ from .._validation import (
 )
 
 _MANY_VALUES = 2**14
-_SUBSPACES = "signal_subspace", "interference_subspace"
+SUBSPACES = "signal_subspace", "interference_subspace"
 _SIGNAL_MODELS, _ALTERNATIVES = ("additive", "replacement"), ("two-sided", "greater")
 NO_SIGN = (
     "alternative='greater' needs real data and a signal_subspace of rank one, whose amplitude has "
@@ -71,7 +71,7 @@ class AdaptiveEstimator(Estimator):
         return tags
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in _SUBSPACES and hasattr(self, "whitener_"):
+        if name in SUBSPACES and hasattr(self, "whitener_"):
             self._replaced = [*getattr(self, "_replaced", ()), name]
         super().__setattr__(name, value)
 
@@ -81,8 +81,8 @@ class AdaptiveEstimator(Estimator):
 
     def _subspaces(self) -> list[Any]:
         """Return the subspaces of the last fit, but for any that has been set since."""
-        stale = getattr(self, "_replaced", ()) if hasattr(self, "whitener_") else _SUBSPACES
-        return [getattr(self, name if name in stale else f"{name}_") for name in _SUBSPACES]
+        stale = getattr(self, "_replaced", ()) if hasattr(self, "whitener_") else SUBSPACES
+        return [getattr(self, name if name in stale else f"{name}_") for name in SUBSPACES]
 
     @staticmethod
     def _migrate(state: dict[str, Any], version: int) -> None:

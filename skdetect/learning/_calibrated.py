@@ -27,11 +27,11 @@ from .._validation import (
     unpack,
 )
 from .._warn import warn
-from ..detectors import BaseDetector
+from ..detectors import SUBSPACES, BaseDetector
 from ..exceptions import CalibrationWarning
 from ..theory import HeldOutNull
 from ._checks import depends_on_batch, labelled_direction, warn_of_direction, warn_of_ties
-from ._copies import SUBSPACES, copy_to_train
+from ._copies import copy_to_train
 from ._scores import convention, final_estimator, is_supervised, target_score
 
 _MOST_TARGETS = 500  # that are scored to check the direction

@@ -5,11 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy import stats
 
+from .._survey import CHANCE
 from .._typing import Array
 from .._warn import warn
 from ..exceptions import CalibrationWarning
-
-_CHANCE = 1e-5
 
 
 def labelled_direction(null: Array, targets: Array, rank: int) -> int:
@@ -23,7 +22,7 @@ def labelled_direction(null: Array, targets: Array, rank: int) -> int:
     test = stats.mannwhitneyu(targets, some)
     direction = int(np.sign(test.statistic - len(targets) * len(some) / 2))
     lead = np.sum(targets > null[-rank]) - np.sum(targets < null[rank - 1])
-    return direction if test.pvalue < _CHANCE and direction * lead >= 0 else 0
+    return direction if test.pvalue < CHANCE and direction * lead >= 0 else 0
 
 
 def warn_of_direction(name: str, shown: int, known: bool, higher: bool) -> None:

@@ -8,10 +8,8 @@ from sklearn.base import clone
 
 from .._validation import Data, Estimator, unpack
 from .._warn import warn
-from ..detectors import Blueprint
+from ..detectors import SUBSPACES, Blueprint
 from ..exceptions import DataWarning
-
-SUBSPACES = "signal_subspace", "interference_subspace"
 
 
 def copy_to_train(template: Any, data: Data, given: Collection[str]) -> Any:

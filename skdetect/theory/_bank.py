@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
-from .._numerics import energy, hermitian, orthonormal_rows, prime_quantile, prime_sf
+from .._numerics import energy, hermitian, orthonormal_rows, prime_quantile, prime_sf, unit_vectors
 from .._typing import Array
 from ._kinds import NullLaw
 from ._law import InvariantLaw
@@ -102,17 +102,14 @@ def _overlaps(law: InvariantLaw, signals: Array, signed: bool) -> tuple[Array, A
         real = rng.standard_normal(shape)
         return real + 1j * rng.standard_normal(shape) if law.field == "complex" else real
 
-    def unit(vectors: Array) -> Array:
-        return vectors / np.sqrt(energy(vectors))[..., None]
-
     each = -(-_DRAWS // sets)
     size, shares = max(1, _BATCH_VALUES // (each * members * rank)), []
     for bank in (signals[k : k + size] for k in range(0, sets, size)):
         chosen = rng.integers(members, size=(len(bank), each))
         own = np.take_along_axis(bank, chosen[..., None, None], axis=1)
         weights, outside = normal(len(bank), each, 1, rank), normal(len(bank), each, 1, n)
-        inside = unit((np.abs(weights) if signed else weights) @ own)[:, :, 0]
-        outside = unit(outside - (outside @ hermitian(own)) @ own)[:, :, 0]
+        inside = unit_vectors((np.abs(weights) if signed else weights) @ own)[:, :, 0]
+        outside = unit_vectors(outside - (outside @ hermitian(own)) @ own)[:, :, 0]
         rows = hermitian(bank.reshape(len(bank), -1, n))
         along, across = (
             (part @ rows).reshape(*chosen.shape, members, rank) for part in (inside, outside)

@@ -12,7 +12,7 @@ from functools import lru_cache, partial
 import numpy as np
 from scipy.special import expit
 
-from .._numerics import Scale
+from .._numerics import Scale, unit_vectors
 from .._typing import Array
 from ._law import Sizes
 from ._null import log_odds_table, null_threshold
@@ -71,8 +71,7 @@ def _quadratics(
         return real + 1j * rng.standard_normal(shape) if sizes.field == "complex" else real
 
     def directions(rank: int) -> Array:
-        vectors = noise(n_sets, per_set // _ORDERS, rank)
-        return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+        return unit_vectors(noise(n_sets, per_set // _ORDERS, rank))
 
     Z = noise(n_sets, sizes.n_secondary, n)
     if not sizes.assume_centered:

@@ -70,7 +70,7 @@ def test_the_scene_is_persymmetric_only_if_the_data_allows_it():
 
 @pytest.mark.parametrize("field", ["real", "complex"])
 def test_the_tests_of_structure_keep_their_level(rng, monkeypatch, field):
-    monkeypatch.setattr(_structure, "_CHANCE", 0.2)
+    monkeypatch.setattr(_structure, "CHANCE", 0.2)
     J, means, asymmetries = np.ones((5, 1)), 0, 0
     for Z in noise(rng, 400, 7, 5, field=field) + 9 * noise(rng, 400, 7, 1, field=field):
         S = np.cov(Z.T)

@@ -10,6 +10,7 @@ from scipy import linalg
 
 from ..._numerics import unit_columns
 from ..._typing import Array
+from ._access import load, store
 from ._compile import helper
 from ._lanes import (
     add,
@@ -19,11 +20,9 @@ from ._lanes import (
     any_above,
     divide,
     if_above,
-    load,
     real,
     scale,
     splat,
-    store,
     subtract,
     subtract_inner,
 )

@@ -1,4 +1,4 @@
-"""Numba intrinsics for packs: one number from each of eight lines, in SIMD lanes.
+"""Numba intrinsics for arithmetic on packs: eight numbers, in SIMD lanes.
 
 A complex pack is eight real parts followed by eight imaginary ones. Every operation takes its
 kind from its arguments, so one kernel serves real and complex data. LLVM splits the vectors on
@@ -18,9 +18,9 @@ from . import LANES
 
 intrinsic: Any = extending.intrinsic  # callers do not pass the first argument of each definition
 
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-_INDEX = ir.IntType(32)
-_ZERO = ir.Constant(_VECTOR, [0.0] * LANES)
+VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+INDEX = ir.IntType(32)
+ZERO = ir.Constant(VECTOR, [0.0] * LANES)
 
 
 class Pack(types.Type):
@@ -34,127 +34,30 @@ class Pack(types.Type):
 @register_model(Pack)
 class _PackModel(models.PrimitiveModel):
     def __init__(self, manager: Any, pack: Pack) -> None:
-        super().__init__(manager, pack, ir.ArrayType(_VECTOR, pack.planes))
+        super().__init__(manager, pack, ir.ArrayType(VECTOR, pack.planes))
 
 
-def _pack_of(scalar: Any) -> Pack:
+def pack_of(scalar: Any) -> Pack:
     return Pack(2 if isinstance(scalar, types.Complex) else 1)
 
 
-def _planes(builder: Any, pack: Any) -> list[Any]:
+def planes_of(builder: Any, pack: Any) -> list[Any]:
     return cgutils.unpack_tuple(builder, pack, pack.type.count)
 
 
 def _call(builder: Any, name: str, *vectors: Any) -> Any:
-    kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(vectors))
+    kind = ir.FunctionType(VECTOR, [VECTOR] * len(vectors))
     function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64")
     return builder.call(function, vectors)
 
 
-def _pointers(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> list[Any]:
-    planes = _pack_of(kind.dtype).planes
-    data = context.make_array(kind)(context, builder, array).data
-    first = builder.mul(index, index.type(planes))
-    base = builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [first])
-    return [builder.gep(base, [_INDEX(plane)]) for plane in range(planes)]
-
-
-def _load(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
-    pointers = _pointers(context, builder, kind, array, index)
-    return cgutils.pack_array(builder, [builder.load(each, align=8) for each in pointers])
-
-
-def _store(context: Any, builder: Any, kind: Any, array: Any, index: Any, pack: Any) -> None:
-    pointers = _pointers(context, builder, kind, array, index)
-    for pointer, plane in zip(pointers, _planes(builder, pack), strict=True):
-        builder.store(plane, pointer, align=8)
-
-
-@intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
-    """Return pack number ``index`` of a flat array."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _load(context, builder, signature.args[0], *args)
-
-    return _pack_of(array.dtype)(array, types.intp), generate
-
-
-@intrinsic
-def load_each(_: Any, array: Any, starts: Any, offset: Any) -> Any:
-    """Return the tuple of packs number ``start + offset``, for a tuple of starts."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        indices = (builder.add(start, args[2]) for start in cgutils.unpack_tuple(builder, args[1]))
-        packs = [_load(context, builder, signature.args[0], args[0], index) for index in indices]
-        return context.make_tuple(builder, signature.return_type, packs)
-
-    return types.UniTuple(_pack_of(array.dtype), starts.count)(array, starts, types.intp), generate
-
-
-@intrinsic
-def store(_: Any, array: Any, index: Any, pack: Any) -> Any:
-    """Overwrite pack number ``index`` of a flat array."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        _store(context, builder, signature.args[0], *args)
-
-    return types.void(array, types.intp, pack), generate
-
-
-def _stretch(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [index]), _VECTOR.as_pointer())
-
-
-@intrinsic
-def load_at(_: Any, array: Any, index: Any) -> Any:
-    """Return the eight values of a real array from ``index`` on."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer = _stretch(context, builder, array, *args)
-        return cgutils.pack_array(builder, [builder.load(pointer, align=8)])
-
-    return Pack(1)(array, types.intp), generate
-
-
-@intrinsic
-def store_at(_: Any, array: Any, index: Any, pack: Any) -> Any:
-    """Overwrite the eight values of a real array from ``index`` on."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer = _stretch(context, builder, array, *args[:2])
-        builder.store(_planes(builder, args[2])[0], pointer, align=8)
-
-    return types.void(array, types.intp, pack), generate
-
-
-@intrinsic
-def gather(_: Any, array: Any, starts: Any, offset: Any) -> Any:
-    """Return the pack whose lanes are ``array[start + offset]``, for a tuple of starts."""
-    pack = _pack_of(array.dtype)
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, args[0]).data
-        planes = [_ZERO] * pack.planes
-        for position, start in enumerate(cgutils.unpack_tuple(builder, args[1])):
-            lane, index = _INDEX(position), builder.add(start, args[2])
-            parts = _parts(builder, builder.load(builder.gep(data, [index]), align=8))
-            planes = [
-                builder.insert_element(*pair, lane) for pair in zip(planes, parts, strict=True)
-            ]
-        return cgutils.pack_array(builder, planes)
-
-    return pack(array, starts, types.intp), generate
-
-
-def _parts(builder: Any, scalar: Any) -> list[Any]:
+def parts_of(builder: Any, scalar: Any) -> list[Any]:
     return [scalar] if scalar.type == ir.DoubleType() else cgutils.unpack_tuple(builder, scalar, 2)
 
 
-def _spread(builder: Any, parts: list[Any]) -> list[Any]:
-    everywhere = ir.Constant(ir.VectorType(_INDEX, LANES), [0] * LANES)
-    firsts = (builder.insert_element(_ZERO, part, _INDEX(0)) for part in parts)
+def broadcast(builder: Any, parts: list[Any]) -> list[Any]:
+    everywhere = ir.Constant(ir.VectorType(INDEX, LANES), [0] * LANES)
+    firsts = (builder.insert_element(ZERO, part, INDEX(0)) for part in parts)
     return [builder.shuffle_vector(each, each, everywhere) for each in firsts]
 
 
@@ -163,21 +66,23 @@ def splat(_: Any, value: Any) -> Any:
     """Return a pack with the same number in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return cgutils.pack_array(builder, _spread(builder, _parts(builder, args[0])))
+        return cgutils.pack_array(builder, broadcast(builder, parts_of(builder, args[0])))
 
-    return _pack_of(value)(value), generate
+    return pack_of(value)(value), generate
 
 
 def _on_planes(operation: Callable[..., list[Any]]) -> Callable[..., Any]:
     """Turn a function of lists of planes into a code generator."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return cgutils.pack_array(builder, operation(builder, *(_planes(builder, a) for a in args)))
+        return cgutils.pack_array(
+            builder, operation(builder, *(planes_of(builder, a) for a in args))
+        )
 
     return generate
 
 
-def _multiply_add(
+def multiply_add(
     builder: Any, total: list[Any], a: list[Any], b: list[Any], subtract: bool, conjugate: bool
 ) -> list[Any]:
     """Return the planes of ``total +- a * b``, with ``b`` conjugated or not."""
@@ -190,7 +95,7 @@ def _multiply_add(
 
 
 def _accumulator(subtract: bool, conjugate: bool) -> Any:
-    generate = _on_planes(partial(_multiply_add, subtract=subtract, conjugate=conjugate))
+    generate = _on_planes(partial(multiply_add, subtract=subtract, conjugate=conjugate))
     return intrinsic(lambda _, total, a, b: (total(total, a, b), generate))
 
 
@@ -205,10 +110,10 @@ def add_inners(_: Any, total: Any, a: Any, b: Any) -> Any:
     """Return ``total`` plus the sum of ``x * conj(y)`` over two tuples of packs."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        planes = _planes(builder, args[0])
+        planes = planes_of(builder, args[0])
         for pair in zip(*(cgutils.unpack_tuple(builder, each) for each in args[1:]), strict=True):
-            x, y = (_planes(builder, each) for each in pair)
-            planes = _multiply_add(builder, planes, x, y, subtract=False, conjugate=True)
+            x, y = (planes_of(builder, each) for each in pair)
+            planes = multiply_add(builder, planes, x, y, subtract=False, conjugate=True)
         return cgutils.pack_array(builder, planes)
 
     return total(total, a, b), generate
@@ -247,7 +152,7 @@ def add_energy(_: Any, total: Any, a: Any) -> Any:
 @intrinsic
 def inverse_root(_: Any, a: Any) -> Any:
     """Return ``1 / sqrt(a)`` of a real pack."""
-    one = ir.Constant(_VECTOR, [1.0] * LANES)
+    one = ir.Constant(VECTOR, [1.0] * LANES)
     return a(a), _on_planes(lambda builder, a: [builder.fdiv(one, _call(builder, "sqrt", a[0]))])
 
 
@@ -268,8 +173,8 @@ def nan_if_zero(_: Any, a: Any, size: Any) -> Any:
     """Return ``a``, with NaN in the lanes where the real pack ``size`` is zero."""
 
     def operation(builder: Any, a: list[Any], size: list[Any]) -> list[Any]:
-        nan = ir.Constant(_VECTOR, [float("nan")] * LANES)
-        return [builder.select(builder.fcmp_ordered("==", size[0], _ZERO), nan, x) for x in a]
+        nan = ir.Constant(VECTOR, [float("nan")] * LANES)
+        return [builder.select(builder.fcmp_ordered("==", size[0], ZERO), nan, x) for x in a]
 
     return a(a, size), _on_planes(operation)
 
@@ -302,82 +207,8 @@ def any_above(_: Any, a: Any, b: Any) -> Any:
     """Tell whether ``a > b`` in some lane."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        above = builder.fcmp_ordered(">", *(_planes(builder, each)[0] for each in args))
+        above = builder.fcmp_ordered(">", *(planes_of(builder, each)[0] for each in args))
         bits = builder.bitcast(above, ir.IntType(LANES))
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
     return types.boolean(a, b), generate
-
-
-# The rest treat a pack as eight adjacent entries of one matrix's row.
-
-
-def _doubles(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> list[Any]:
-    """Return the parts of the number that starts ``index`` doubles into an array of packs."""
-    data = context.make_array(kind)(context, builder, array).data
-    first = builder.gep(builder.bitcast(data, ir.DoubleType().as_pointer()), [index])
-    planes = range(_pack_of(kind.dtype).planes)
-    return [builder.load(builder.gep(first, [_INDEX(LANES * plane)])) for plane in planes]
-
-
-@intrinsic
-def entry(_: Any, array: Any, index: Any, lane: Any) -> Any:
-    """Return the number in one lane of pack number ``index``."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        size = args[1].type(LANES * _pack_of(array.dtype).planes)
-        start = builder.add(builder.mul(args[1], size), args[2])
-        parts = _doubles(context, builder, array, args[0], start)
-        return parts[0] if len(parts) == 1 else cgutils.make_anonymous_struct(builder, parts)
-
-    return array.dtype(array, types.intp, types.intp), generate
-
-
-@intrinsic
-def pick(_: Any, array: Any, starts: Any, offset: Any) -> Any:
-    """Return `gather` from an array of packs, whose starts and offset count doubles."""
-    pack = _pack_of(array.dtype)
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        planes = [_ZERO] * pack.planes
-        for lane, start in enumerate(cgutils.unpack_tuple(builder, args[1])):
-            parts = _doubles(context, builder, array, args[0], builder.add(start, args[2]))
-            pairs = zip(planes, parts, strict=True)
-            planes = [builder.insert_element(*pair, _INDEX(lane)) for pair in pairs]
-        return cgutils.pack_array(builder, planes)
-
-    return pack(array, starts, types.intp), generate
-
-
-@intrinsic
-def subtract_tile(_: Any, array: Any, to: Any, left: Any, right: Any, count: Any) -> Any:
-    """Take ``A^H B`` from eight packs, where A and B are ``count`` packs at ``left`` and ``right``.
-
-    It keeps as many of the eight sums in registers as the processor has room for.
-    """
-    planes = _pack_of(array.dtype).planes
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        (work, to, left, right, count), number = args, args[1].type
-        rows = LANES if "+avx512f" in context.codegen().magic_tuple()[2] else 4 // planes
-        for first in range(0, LANES, rows):
-            lanes = range(first, first + rows)
-            places = [builder.add(to, number(lane)) for lane in lanes]
-            sums = [
-                cgutils.alloca_once_value(builder, _load(context, builder, array, work, place))
-                for place in places
-            ]
-            with cgutils.for_range(builder, count) as loop:
-                row = _load(context, builder, array, work, builder.add(right, loop.index))
-                start = builder.mul(builder.add(left, loop.index), number(LANES * planes))
-                for lane, total in zip(lanes, sums, strict=True):
-                    parts = _doubles(
-                        context, builder, array, work, builder.add(start, number(lane))
-                    )
-                    old, factor = _planes(builder, builder.load(total)), _spread(builder, parts)
-                    new = _multiply_add(builder, old, _planes(builder, row), factor, True, True)
-                    builder.store(cgutils.pack_array(builder, new), total)
-            for place, total in zip(places, sums, strict=True):
-                _store(context, builder, array, work, place, builder.load(total))
-
-    return types.void(array, *[types.intp] * 4), generate

@@ -6,8 +6,9 @@ import numpy as np
 
 from ..._typing import Array
 from . import LANES
+from ._access import load_at, store_at
 from ._compile import compiled, inlined
-from ._lanes import add, divide, if_above, load_at, scale, splat, store_at
+from ._lanes import add, divide, if_above, scale, splat
 
 ROWS = 64  # whose sums of four rows are kept at a time
 

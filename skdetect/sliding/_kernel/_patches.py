@@ -2,32 +2,23 @@
 
 import numpy as np
 
-from ..._typing import Array
+from ..._typing import Array, Arrays
 from . import LANES
+from ._access import gather, load, store
+from ._cholesky import add_snapshots, cholesky, project_out, sum_energy, whiten_four
 from ._compile import compiled, helper
 from ._lanes import (
     add_energy,
     add_inner,
     add_product,
     divide,
-    gather,
     if_above,
     inverse_root,
-    load,
     scale,
     splat,
-    store,
     subtract,
 )
-from ._lines import (
-    Arrays,
-    _add_snapshots,
-    _energy,
-    _factor,
-    _in_registers,
-    _project_out,
-    _whiten_four,
-)
+from ._loading import in_registers
 
 
 class Launcher:
@@ -63,7 +54,7 @@ class Launcher:
 def _starts(starts: Array, first: int, count: int, stride: int) -> tuple[int, ...]:
     for lane in range(LANES):
         starts[lane] = min(first + lane, count - 1) * stride
-    return _in_registers(starts)
+    return in_registers(starts)
 
 
 @compiled
@@ -87,13 +78,13 @@ def score_patches(
         at_kept = _starts(starts, first, count, cells)
         for lane in range(LANES):
             starts[lane] = which[min(first + lane, count - 1)]
-        full = gather(correlated, _in_registers(starts), 0)
+        full = gather(correlated, in_registers(starts), 0)
         for lane in range(LANES):
             starts[lane] *= n
-        at_origin = _in_registers(starts)
+        at_origin = in_registers(starts)
         for lane in range(LANES):
             starts[lane] *= cells
-        at, size = _in_registers(starts), splat(0.0)
+        at, size = in_registers(starts), splat(0.0)
         for k in range(1 + min(members, 1)):
             store(factors, n + k, divide(one, gather(limits, at_limits, k)))
         for k in range(four):
@@ -114,14 +105,14 @@ def score_patches(
                 for k in range(n):
                     y = subtract(gather(Y, at, own * n + k), load(work, mean + k))
                     store(work, four + each * n + k, scale(y, weight))
-            _add_snapshots(work, top, top, work, (four, four + n, four + 2 * n, four + 3 * n), n)
+            add_snapshots(work, top, top, work, (four, four + n, four + 2 * n, four + 3 * n), n)
         for i in range(n):
             row = i * (i + 1) // 2
             for j in range(i):
                 store(work, row + j, scale(load(work, row + j), full))
             power = scale(load(work, row + i), splat(1 + 1e-12))
             store(work, row + i, add_product(power, one, splat(1e-290)))
-        _factor(work, factors, n)
+        cholesky(work, factors, n)
 
         for vector in range(members * rank):
             for k in range(n):
@@ -131,12 +122,12 @@ def score_patches(
                     value = subtract(value, load(work, mean + k))
                 store(work, rows + vector * n + k, value)
         for vector in range(0, members * rank, 4):
-            _whiten_four(work, factors, rows + vector * n, n)
+            whiten_four(work, factors, rows + vector * n, n)
         for vector in range(members * rank):
             own = rows + vector * n
             for earlier in range(own - vector % rank * n, own, n):
-                _project_out(work, own, own, earlier, top, n)
-            factor = inverse_root(_energy(work, own, own + n))
+                project_out(work, own, own, earlier, top, n)
+            factor = inverse_root(sum_energy(work, own, own + n))
             for k in range(own, own + n):
                 store(work, k, scale(load(work, k), factor))
 
@@ -145,10 +136,10 @@ def score_patches(
                 for k in range(n):
                     y = gather(Y, at, (cell + each) * n + k)
                     store(work, four + each * n + k, subtract(y, load(work, mean + k)))
-            _whiten_four(work, factors, four, n)
+            whiten_four(work, factors, four, n)
             for each in range(min(4, cells - cell)):
                 white, weight = four + each * n, gather(kept, at_kept, cell + each)
-                energy, inside = _energy(work, white, white + n), splat(0.0)
+                energy, inside = sum_energy(work, white, white + n), splat(0.0)
                 for member in range(members):
                     part = splat(0.0)
                     for own in range(rows + member * rank * n, rows + (member + 1) * rank * n, n):

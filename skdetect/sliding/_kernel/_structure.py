@@ -7,6 +7,7 @@ will take away is left as it is, and the rest is changed.
 from typing import Any
 
 from ..._typing import Array
+from ._access import load, store
 from ._compile import helper
 from ._lanes import (
     add,
@@ -15,11 +16,9 @@ from ._lanes import (
     add_product,
     divide,
     if_above,
-    load,
     real,
     scale,
     splat,
-    store,
     subtract,
     subtract_inner,
 )

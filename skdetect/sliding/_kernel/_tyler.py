@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._typing import Array
+from ..._typing import Array, Arrays
 from . import LANES
+from ._access import load, store
+from ._cholesky import cholesky, eliminate, sum_energy
 from ._compile import compiled, helper
 from ._lanes import (
     add,
@@ -21,16 +23,15 @@ from ._lanes import (
     divide,
     if_above,
     inverse_root,
-    load,
     real,
     scale,
     splat,
-    store,
     subtract,
     subtract_inner,
     subtract_product,
 )
-from ._lines import Arrays, _eliminate, _energy, _factor, _list, _load_lines, _report
+from ._loading import list_window, load_lines
+from ._report import report
 
 _MOST_STEPS = 150
 _MOST_LOSS = 1e5  # beyond it, rounding errors exceed the tolerance
@@ -149,12 +150,12 @@ def _iterate(
     K, zero, one = len(state) // (STATE * LANES), splat(0.0), splat(1.0)
     even = splat((n - lead) / K)
     for k in range(K):
-        store(state, STATE * k, divide(one, _energy(window, k * n + lead, (k + 1) * n)))
+        store(state, STATE * k, divide(one, sum_energy(window, k * n + lead, (k + 1) * n)))
     loss = weakness = worst = zero
     limit = splat((tolerance * (n - lead) / K) ** 2)
     for step in range(_MOST_STEPS):
         _scatter(work, window, state, lead, n, K)
-        loss, trace, weakness, worst = _factor(work, factors, n), zero, zero, zero
+        loss, trace, weakness, worst = cholesky(work, factors, n), zero, zero, zero
         for i in range(lead, n):
             trace = add(trace, real(load(work, i * (i + 3) // 2)))
             weakness = add_energy(weakness, load(factors, i))
@@ -194,12 +195,12 @@ def scan_tyler(
     (lines, cells), n, N = results[2].shape, bank[0].shape[2], len(frame[0])
     entries, zero, one = n * (n + 1) // 2, splat(work.dtype.type(0)), splat(work.dtype.type(1))
     for first_line in range(0, lines, LANES):
-        _load_lines(source, first_line, rounding, lead, blank_zeros, chosen, raw, errors)
+        load_lines(source, first_line, rounding, lead, blank_zeros, chosen, raw, errors)
         for k in range(len(floors) // LANES):
-            store(floors, k, _energy(errors, k * (N + lead) + lead, (k + 1) * (N + lead)))
-        _load_lines(source, first_line, frame, lead, blank_zeros, chosen, raw, snapshots)
+            store(floors, k, sum_energy(errors, k * (N + lead) + lead, (k + 1) * (N + lead)))
+        load_lines(source, first_line, frame, lead, blank_zeros, chosen, raw, snapshots)
         for cell in range(cells):
-            K = _list(chosen, starts, cell, stops, cell, row_ranges)
+            K = list_window(chosen, starts, cell, stops, cell, row_ranges)
             for i in range(n):
                 mean = zero
                 for k in range(K * lead):
@@ -225,5 +226,5 @@ def scan_tyler(
                     store(work, row, add_inner(zero, one, load(window, K * n + i)))
             for i in range(n):
                 store(work, entries + i, load(snapshots, under_test[cell] * n + i))
-                _eliminate(work, i, entries, entries, entries, entries, load(factors, i))
-            _report(work, factors, loss, bank, lead, packs, results, first_line, cell)
+                eliminate(work, i, entries, entries, entries, entries, load(factors, i))
+            report(work, factors, loss, bank, lead, packs, results, first_line, cell)
