@@ -39,15 +39,20 @@ class Whitening:
             centred = Z if mean is None else Z - mean
         dof, shrink = (K, 1.0) if mean is None else (K - 1, np.sqrt(K / (K + 1)))
         if self.model.sums and self.rotation.shape[-1] >= LARGE and not by_qr:
-            with np.errstate(all="ignore"):
-                floor = precision * np.sqrt(np.mean(column_energy(Z) * self.gains**2, axis=-1))
-            if (whitener := self._quickly(centred, floor, summary)) is not None:
+            whitener = self._quickly(centred, self._floors(Z, precision), summary)
+            if whitener is not None:
                 return Trained(mean, whitener if mean is None else whitener * shrink, None, K)
         size = np.sqrt(energy(Z * self.gains[..., None, :]) / Z.shape[-1])[..., None]
         factor, inverse = self.model.factor(Secondary(centred, self.rotation, size, precision, dof))
         return Trained(mean, self.rotation @ (inverse * shrink), factor, K)
 
-    def _quickly(self, Z: Array, floor: Array, summary: Summary | None) -> Array | None:
+    def _floors(self, Z: Array, precision: float) -> Array:
+        """Return the energy of the data's own rounding errors in each channel."""
+        with np.errstate(all="ignore"):
+            level = np.mean(column_energy(Z) * self.gains**2, axis=-1, keepdims=True)
+            return level * (precision / self.gains) ** 2
+
+    def _quickly(self, Z: Array, floors: Array, summary: Summary | None) -> Array | None:
         """Return the whiteners from scatter matrices, or None if any of them needs QR."""
         N, n = self.rotation.shape
         whiteners = np.empty((*Z.shape[:-2], N, n), Z.dtype)
@@ -56,7 +61,7 @@ class Whitening:
             if inverse is None:
                 inverse = quick_inverse(np.ascontiguousarray(Z[index]), summary is not None)
             own = None if inverse is None else split_white(inverse, self.known @ inverse, N - n)
-            if own is None or not energy(own) @ (floor[index] / self.gains) ** 2 < 1:
+            if own is None or not energy(own) @ floors[index] < 1:
                 return None
             whiteners[index] = own
         return whiteners
@@ -69,7 +74,10 @@ class Whitening:
             if not self.assume_centered:
                 mean = Z.mean(axis=1, keepdims=True)
                 X, sets = (X - mean) * np.sqrt(K / (K + 1)), Z - mean
-            white = [quick_white(*pair, self.known, N - n) for pair in zip(sets, X, strict=True)]
+            floors = self._floors(Z, precision)
+            white = [
+                quick_white(sets[k], X[k], self.known, N - n, floors[k]) for k in range(len(Z))
+            ]
             if all(each is not None for each in white):
                 return self._energies(np.array(white))
         return self.look_invariants(self.train(Z, precision), looks)

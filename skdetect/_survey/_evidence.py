@@ -98,10 +98,15 @@ class Evidence:
 
     @cached_property
     def centre(self) -> Array | None:
-        """A rough mean, or None if the problem has none."""
+        """The mean of the most central snapshots, or None if the problem has no mean."""
         if self.problem.sizes.assume_centered:
             return None
-        return median(self.few) if len(self.few) else self.few.sum(axis=0)
+        if not len(self.few):
+            return self.few.sum(axis=0)
+        # The channels' medians lie outside strong clutter's subspace, and a mean lies within it.
+        rest = self.few - (middle := median(self.few))
+        distance = (np.abs(rest) * self.gains(middle)).max(axis=1)
+        return middle + rest[np.argsort(distance)[: (len(rest) + 1) // 2]].mean(axis=0)
 
     @cached_property
     def whitening(self) -> Whitening:

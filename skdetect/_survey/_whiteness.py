@@ -117,7 +117,7 @@ def _of_powers(evidence: Evidence, axis: int, step: int) -> Correlation:
         logs = np.where(sound, logs, _middle(logs, sound, sound.sum(axis=1, keepdims=True)))
         logs[~np.isfinite(logs)] = 0
     # A floor that falls with range would set far cells further apart, as correlation does.
-    logs, smooth = logs[..., 0].astype(np.float32), _polynomials(logs.shape[1])
+    logs, smooth = (logs - logs[:, :1])[..., 0].astype(np.float32), _polynomials(logs.shape[1])
     u = np.exp(np.minimum(logs - logs @ smooth @ smooth.T, 1.6))
     sound, near, spreads = sound[..., 0], min(far - 2, 3), []
     for lag in (*range(1, near + 1), far - 1, far):

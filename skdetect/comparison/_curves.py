@@ -113,7 +113,7 @@ def _sharing_key(request: Request) -> Any:
     if (problem := request.member.problem) is None:
         return request.member.name
     H = None if problem.H is None else problem.H.tobytes()
-    return id(request.scene), H, problem.J.tobytes(), problem.sizes, problem.model
+    return id(request.scene), H, problem.J.tobytes(), problem.sizes, problem.model, problem.signed
 
 
 def _rig(group: list[Request]) -> Rig:

@@ -43,8 +43,12 @@ class Rig:
         return with_looks(self.scene, self.n_looks).sample_h0(size, random_state=rng)
 
     def signal(self, size: int, cos2: float, swerling: int, seed: int) -> Array:
-        """Draw targets of unit SINR."""
+        """Draw targets of unit SINR; for a one-sided test, with a positive amplitude."""
         lit = self.scene.sample_signal(size, 0.0, cos2=cos2, swerling=swerling, random_state=seed)
+        if self.whitening and self.whitening.signed:
+            white = np.linalg.inv(np.linalg.cholesky(self.scene.covariance))
+            amplitudes = lit @ (np.linalg.pinv(white @ self.whitening.known.T)[-1] @ white)
+            lit = lit * np.where(amplitudes < 0, -1, 1)[..., None]
         return np.pad(lit, [(0, 0), (0, self.n_looks - lit.shape[1]), (0, 0)])
 
     def prepare(self, size: int, rng: np.random.Generator) -> Callable[[Array, float], list[Array]]:

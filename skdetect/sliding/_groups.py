@@ -101,10 +101,10 @@ class GroupRoute:
         m1 = np.zeros(forms.shape[:2])
         for k in range(self._rank):
             pivot, amplitude = forms[..., k, k].real, forms[..., k, -1]
-            size = np.abs(amplitude)
-            m1 += size * (amplitude if self.rotated.signed else size) / pivot
+            size = np.abs(amplitude)  # dividing first keeps every product within range
+            m1 += size / pivot * (amplitude if self.rotated.signed else size)
             loss = loss + np.abs(sizes[..., k] / pivot).max(axis=1)
-            forms = forms - forms[..., k, None] * forms[..., None, k, :] / pivot[..., None, None]
+            forms = forms - forms[..., k, None] / pivot[..., None, None] * forms[..., None, k, :]
         left = forms[..., -1, -1].real.copy()
         loss = loss + np.abs(sizes[..., -1] / left).max(axis=1)
         return (m1, left, loss) if self._rank else (left, m1, loss)

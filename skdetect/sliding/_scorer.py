@@ -16,7 +16,7 @@ from ._tiles import boxes, whole_windows
 
 # Forming S squares the condition number. A cell's loss is how much that magnifies rounding errors.
 _HARMLESS_LOSS = 1e4
-_MOST_LOSS = 1e9  # in m1, which then keeps seven digits; beyond it the cell is redone by QR
+_MOST_LOSS = 1e9  # in m1, which then keeps six digits or more; beyond it, QR redoes the cell
 _BATCH_VALUES = 2**17
 
 Found = tuple[Array, Array, Array]  # m1 and m2, (cells, members), and each cell's loss

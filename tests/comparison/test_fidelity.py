@@ -296,3 +296,17 @@ def test_many_channels_are_simulated_by_their_scatter(field, centred, mean):
     exact, found = (fitted.pd_vs_sinr([-50, 13], method).pd for method in ("exact", "simulation"))
     assert_allclose(found, exact, atol=4 * np.sqrt(0.25 / 2500))
     assert found[0] == pytest.approx(0.1, abs=4 * np.sqrt(0.09 / 2500))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_one_sided_test_is_simulated_with_positive_targets(sign):
+    scene = Scenario(6, interference_rank=1, field="real")
+    subspaces = sign * scene.signal_subspace, scene.interference_subspace
+    pairs = [(side, GLRT(*subspaces, alternative=side)) for side in ("greater", "two-sided")]
+    fitted = DetectorComparison(pairs, pfa=0.1, scenario=scene, n_trials=4000, random_state=0)
+    fitted.fit(scene.sample_secondary(20, random_state=0))
+    exact, found = (
+        fitted.pd_vs_sinr([-np.inf, 5, 20], method, cos2=[1, 0.7]).pd
+        for method in ("exact", "simulation")
+    )
+    assert_allclose(found, exact, atol=4 * np.sqrt(0.25 / 4000))

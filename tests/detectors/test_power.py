@@ -275,3 +275,9 @@ def test_a_floor_that_falls_with_range_is_not_correlation(floor, rng):
 def test_power_has_no_amplitude(rng):
     with pytest.raises(ValueError, match="estimate_sinr"):
         PowerCFAR().fit(rng.exponential(size=20)).amplitude([4.0])
+
+
+@pytest.mark.parametrize("level", [1e-12, 100.0])
+def test_a_flat_map_is_not_called_correlated(level):
+    result = scan(PowerCFAR(), np.full((128, 64), level), training=8, guard=1)
+    assert_allclose(result.statistic, 1)

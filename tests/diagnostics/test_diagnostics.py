@@ -106,3 +106,10 @@ def test_many_channels_give_the_rates_of_qr(rng, field, centred, clutter_db, mon
     quick = check_calibration(detector, X, **options).table
     monkeypatch.setattr("skdetect._models._whitening.LARGE", np.inf)
     pd.testing.assert_frame_equal(quick, check_calibration(detector, X, **options).table)
+
+
+@pytest.mark.filterwarnings("ignore::skdetect.exceptions.CalibrationWarning")
+def test_rank_that_is_only_rounding_is_refused_on_many_channels(rng):
+    X = (rng.normal(size=(640, 62)) @ rng.normal(size=(62, 64)) + 1e5).astype(np.float32)
+    with pytest.raises(ValueError, match="singular"):
+        check_calibration(GLRT(np.ones(64), assume_centered=False), X, n_splits=20)

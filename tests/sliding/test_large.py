@@ -125,6 +125,29 @@ def test_two_hundred_channels_on_two_threads(rng):
     assert_allclose(found, by_fitting(detector, X, cells, **window), rtol=1e-7)
 
 
+@pytest.mark.parametrize("covariance", ["sample", "loaded"])
+def test_any_scale(rng, field, covariance, in_groups):
+    X = noise(rng, 60, 16, field=field)
+    detector = GLRT(noise(rng, 16, 2, field=field), covariance=covariance, threshold=1)
+    window = {"training": 14 if covariance == "sample" else 5}
+    expected = by_fitting(detector, X, **window)
+    for scale in 10.0 ** np.arange(-140, 141, 20):
+        assert_allclose(scan(detector, X * scale, **window).statistic, expected, rtol=1e-8)
+
+
+@pytest.mark.parametrize("N", [12, 86])
+def test_an_unknown_mean_in_strong_clutter_with_few_spare_snapshots(rng, field, N):
+    X = noise(rng, 200, N, field=field)
+    X += 1e5 * noise(rng, 200, 5, field=field) @ noise(rng, 5, N, field=field)
+    detector = GLRT(noise(rng, N, field=field), assume_centered=False)
+    window, cells = {"training": N // 2 + 2}, [(k,) for k in range(0, 200, 10)]
+    found, expected = (
+        scan(detector, X, **window).statistic,
+        by_fitting(detector, X, cells, **window),
+    )
+    assert_allclose(found[::10], expected, rtol=1e-7, atol=1e-8)
+
+
 def test_mended_windows(rng, monkeypatch, in_groups):
     X, exclude = noise(rng, 30, 30, 14), rng.random((30, 30)) < 0.1
     fitted = SlidingDetector(EnergyDetector(assume_centered=False), axis=(0, 1)).fit(X)
