@@ -46,20 +46,17 @@ def quick_inverse(Z: Array, is_factor: bool) -> Array | None:
         return inverse if energy(inverse) @ column_energy(Z) < MOST_LOSS else None
 
 
-def quick_white(Z: Array, X: Array, known: Array, t: int, floors: Array) -> Array | None:
-    """Whiten a few snapshots by one training set, with no inverse; None if it may lose digits.
+def quick_white(scatter: Array, X: Array, known: Array, t: int, floors: Array) -> Array | None:
+    """Whiten a few snapshots by a scatter matrix, with no inverse; None if it may lose digits.
 
     ``floors`` are the energies of the data's own rounding errors in each channel.
     """
-    with np.errstate(all="ignore"):
-        powers = np.diagonal(scatter := gram(Z)).real
-        if not 1e-280 < powers.min() <= powers.max() < 1e300:
-            return None
-        if (factor := cholesky(scatter)) is None:
-            return None
-        weakness = np.diagonal(factor).real ** -2
-        if not (weakness @ powers < _MOST_PIVOT_LOSS and weakness @ floors < 1e-3):
-            return None
+    powers = np.diagonal(scatter).real
+    if not 1e-280 < powers.min() <= powers.max() < 1e300 or (factor := cholesky(scatter)) is None:
+        return None
+    weakness = np.diagonal(factor).real ** -2
+    if not (weakness @ powers < _MOST_PIVOT_LOSS and weakness @ floors < 1e-3):
+        return None
     white = times_upper(np.vstack([known, X]), factor, solve=True)
     return split_white(white[len(known) :], white[: len(known)], t)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._geometry import bank_invariants, bank_look_statistic, decorrelate_looks, look_statistic
-from .._numerics import LARGE, column_energy, energy
+from .._numerics import LARGE, column_energy, energy, gram
 from .._typing import Array
 from .._validation import DOUBLE
 from ._base import CovarianceModel, Secondary, Trained
@@ -39,17 +39,17 @@ class Whitening:
             centred = Z if mean is None else Z - mean
         dof, shrink = (K, 1.0) if mean is None else (K - 1, np.sqrt(K / (K + 1)))
         if self.model.sums and self.rotation.shape[-1] >= LARGE and not by_qr:
-            whitener = self._quickly(centred, self._floors(Z, precision), summary)
+            whitener = self._quickly(centred, self._floors(column_energy(Z), precision), summary)
             if whitener is not None:
                 return Trained(mean, whitener if mean is None else whitener * shrink, None, K)
         size = np.sqrt(energy(Z * self.gains[..., None, :]) / Z.shape[-1])[..., None]
         factor, inverse = self.model.factor(Secondary(centred, self.rotation, size, precision, dof))
         return Trained(mean, self.rotation @ (inverse * shrink), factor, K)
 
-    def _floors(self, Z: Array, precision: float) -> Array:
-        """Return the energy of the data's own rounding errors in each channel."""
+    def _floors(self, energies: Array, precision: float) -> Array:
+        """Return the energy of the rounding errors in channels with these energies."""
         with np.errstate(all="ignore"):
-            level = np.mean(column_energy(Z) * self.gains**2, axis=-1, keepdims=True)
+            level = np.mean(energies * self.gains**2, axis=-1, keepdims=True)
             return level * (precision / self.gains) ** 2
 
     def _quickly(self, Z: Array, floors: Array, summary: Summary | None) -> Array | None:
@@ -68,19 +68,22 @@ class Whitening:
 
     def train_and_test(self, Z: Array, looks: Array, precision: float) -> tuple[Array, Array]:
         """Return `look_invariants` of a few samples for each of a stack of training sets."""
-        (N, n), (_, K, _) = self.rotation.shape, Z.shape
-        if self.model.sums and n >= LARGE and self.signals is None and looks.shape[2] == 1:
-            X, sets = looks[:, :, 0], Z
-            if not self.assume_centered:
-                mean = Z.mean(axis=1, keepdims=True)
-                X, sets = (X - mean) * np.sqrt(K / (K + 1)), Z - mean
-            floors = self._floors(Z, precision)
-            white = [
-                quick_white(sets[k], X[k], self.known, N - n, floors[k]) for k in range(len(Z))
-            ]
+        large = self.model.sums and self.rotation.shape[1] >= LARGE
+        if large and self.signals is None and looks.shape[2] == 1:
+            white = [self._once(*pair, precision) for pair in zip(Z, looks[:, :, 0], strict=True)]
             if all(each is not None for each in white):
                 return self._energies(np.array(white))
         return self.look_invariants(self.train(Z, precision), looks)
+
+    def _once(self, Z: Array, X: Array, precision: float) -> Array | None:
+        K, (N, n), of_mean = len(Z), self.rotation.shape, 0.0
+        with np.errstate(all="ignore"):
+            if not self.assume_centered:
+                mean = Z.mean(axis=0)
+                Z, X, of_mean = Z - mean, (X - mean) * np.sqrt(K / (K + 1)), K * np.abs(mean) ** 2
+            scatter = gram(Z)
+            floors = self._floors(np.diagonal(scatter).real + of_mean, precision)
+            return quick_white(scatter, X, self.known, N - n, floors)
 
     def whiten(self, trained: Trained, X: Array) -> Array:
         """Whiten snapshots ``(..., M, N)``, each batch with its own training set."""

@@ -54,10 +54,13 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
     """Fit several detectors on the same data, and compare them at equal Pfa in tidy tables.
 
     A simulation draws raw snapshots, with new secondary data in every trial for the invariant
-    detectors; other estimators stay as fitted. Where a detector's own threshold would not hold
-    in the scenario, its curves use one set on simulated target-free trials, so that the ``pfa``
-    column is true, and their intervals allow for that. ``table.attrs["threshold_method"]`` says
-    which detectors those are. :meth:`summary` always uses the fitted thresholds.
+    detectors; from 48 Gaussian channels on, it draws that data's scatter matrix by its exact law.
+    Other estimators stay as fitted, and get rows in the container that they were fitted on.
+
+    Where a detector's own threshold would not hold in the scenario, its curves use one set on
+    simulated target-free trials, so that the ``pfa`` column is true, and their intervals allow for
+    that. ``table.attrs["threshold_method"]`` says which detectors those are. A model with few
+    distinct scores cannot reach every rate, and gives a warning.
 
     Beside a :class:`~skdetect.MultiLookGLRT`, all detectors face one target, whose ``sinr_db`` is
     spread over the scenario's ``n_looks``, or else over the most that any detector takes. Each is
@@ -82,7 +85,8 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
     scenario : Scenario, optional
         The scene that the curves describe. By default, that of the fitted covariance and subspaces.
         That scene has the zero mean or the symmetry that a detector assumes, unless the data rules
-        it out; ``table.attrs["assumed"]`` lists such changes.
+        it out; ``table.attrs["assumed"]`` lists such changes. It has the fitted mean if any
+        detector estimates one.
     n_trials : int, default=10000
         The number of trials behind each simulated point, at most 1e10.
     confidence : float, default=0.95

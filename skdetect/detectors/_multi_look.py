@@ -34,7 +34,8 @@ class MultiLookGLRT(BaseDetector):
     It is ``det(I + W W^H) / det(I + W3 W3^H) - 1``, for the whitened looks W and their part W3
     outside the signal subspace. Test data has shape (n_samples, n_looks, n_channels), and gets one
     decision for each sample. ``fit`` takes rows of secondary data, or samples of looks, all of
-    which then count as rows. SINR is the sum over the looks.
+    which then count as rows. SINR is the sum over the looks. A steady target's exact Pd holds
+    however they share it; simulations share it equally.
 
     Parameters
     ----------

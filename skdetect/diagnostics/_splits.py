@@ -24,7 +24,7 @@ from ..theory import Rule
 from ._report import CalibrationReport, rate_table
 
 _TESTS_PER_SPLIT, _LEAST_FITS = 32, 100
-_BATCH_VALUES = 2**19
+_BATCH_VALUES = 2**18
 
 
 def check_splits(

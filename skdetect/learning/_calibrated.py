@@ -60,7 +60,9 @@ class PfaCalibrated(ClassifierMixin, MetaEstimatorMixin, Estimator):
         The seed that chooses them.
     higher_is_target : bool, optional
         Whether the estimator's own score is higher for a target. By default the labels decide
-        where they are clear, and else the convention of its kind; with neither, ``fit`` warns.
+        where they are clear, which takes at least three targets, and else the convention: up for
+        classifiers and PyOD, down for ``score_samples`` and scikit-learn's outlier detectors.
+        ``fit`` warns if it has to guess, or if the labels reverse a convention.
     row_by_row : bool, default=False
         Score each row in a call of its own. It is slow, and is for scorers that rank a row within
         its batch, such as PyOD's ECOD and COPOD; ``fit`` warns of those.
@@ -74,7 +76,8 @@ class PfaCalibrated(ClassifierMixin, MetaEstimatorMixin, Estimator):
     threshold_method_ : str
         "held-out".
     pfa_, pfa_std_error_ : float
-        The mean and standard deviation of the true rate at that threshold. Tied scores lower it.
+        The mean and standard deviation of the true rate at that threshold. Tied scores lower it,
+        with a warning.
     null_scores_ : ndarray of shape (n_held_out,)
         The held-out scores, sorted.
     higher_is_target_ : bool
@@ -135,6 +138,7 @@ class PfaCalibrated(ClassifierMixin, MetaEstimatorMixin, Estimator):
         **fit_params
             Passed to the scorer's ``fit``, such as a detector's subspaces. Those with a value
             for each row, such as ``groups``, are cut to the rows that it trains on.
+            ``sample_weight`` is refused.
 
         Returns
         -------

@@ -1,4 +1,11 @@
-"""Simulated training sets, and the false-alarm rate of a detector that is fitted to each."""
+"""Simulated training sets, and the false-alarm rate of a detector that is fitted to each.
+
+With a straight boundary, ``m1 > alpha + beta m2``, that rate is the tail of a quadratic form, which
+an estimated mean makes noncentral. A curved boundary takes the rate of a line close to it, times a
+ratio found by importance sampling. A one-sided test has half the rate if the mean is known; the
+error of an estimated one favours one sign, and that ratio is sampled too. For d > 12, the smaller
+eigenvalues of ``S33^-1`` are merged in runs, which keeps the law of m1 and two moments of m2.
+"""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise

@@ -64,6 +64,13 @@ def main():
         )
     pixels = noise(rng, 85_000, 189, field="real")
     report("fit, 85000 x 189 real", lambda: GLRT(assume_centered=False).fit(pixels).threshold_)
+    for X, window in (
+        (pixels[:40_000].reshape(200, 200, 189), {"training": 8, "guard": 2, "axis": (0, 1)}),
+        (noise(rng, 20_000, 224), {"training": 224}),
+    ):
+        work = partial(scan, GLRT(np.ones(X.shape[-1])), X, **window)
+        work()
+        report(f"scan, {X.shape} {X.dtype}", work)
     image = noise(rng, 405, 405, 16, field="real")
     image[::40, ::40] *= 1e6  # these send their neighbours down the QR route
     detector = ACE(np.ones(16), assume_centered=False)
