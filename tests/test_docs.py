@@ -1,6 +1,7 @@
 """The examples in the README and the manual run, and give what they say."""
 
 import doctest
+import importlib
 import json
 import re
 import runpy
@@ -154,3 +155,13 @@ def test_the_papers_figures(tmp_path, monkeypatch, capsys):
     assert printed.count("[70, 222, 410]") == 2
     assert "15.017" in printed
     assert plt.imread("paper_figures.png").std() > 0
+
+
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("tests/benchmarks/[a-z]*.py")), ids=lambda p: p.stem
+)
+def test_every_benchmark_can_start(path):
+    if path.stem == "power":
+        pytest.importorskip("cv2")
+    suite = importlib.import_module(f"{__package__}.benchmarks.{path.stem}")
+    assert callable(suite.compare if path.stem == "timing" else suite.main)

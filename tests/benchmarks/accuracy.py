@@ -6,9 +6,9 @@ import numpy as np
 
 from skdetect import GLRT, MPID
 
+from ..learning.test_learning import CLASSIFIERS, learned, rate_on_the_law
 from ..oracle import exceedance, simulated_pfa
 from ..support import PAPER, make
-from ..test_learning import CLASSIFIERS, learned, rate_on_the_law
 
 PFA = np.array([1e-2, 1e-4, 1e-6])
 
