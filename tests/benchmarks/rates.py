@@ -1,11 +1,13 @@
-"""The false-alarm and detection rates of SlidingDetector that the manual quotes."""
+"""The false-alarm and detection rates that the manual quotes."""
 
 import os
 import warnings
 
 import numpy as np
+from scipy.signal import get_window
 
-from skdetect import GLRT, SlidingDetector, scan
+from skdetect import GLRT, BinwiseDetector, SlidingDetector, scan
+from skdetect.datasets import fetch_openradar
 from skdetect.steering import ula_steering
 
 from ..datasets.measured import DETECTORS, rates
@@ -91,7 +93,25 @@ def measured(_):
             )
 
 
+def correlated(rng):
+    if os.environ.get("SKDETECT_DATA"):
+        quiet = fetch_openradar(download_if_missing=False).cube[8:113][:, np.r_[0:41, 88:128]]
+        options = {"training": 8, "guard": 2, "bank": ula_steering(8, np.arange(-60, 61, 10)).T}
+        for step in (1, "auto"):
+            with warnings.catch_warnings(action="ignore"):
+                result = scan(GLRT(pfa=1e-3), quiet, step=step, **options)
+            print(f"OpenRadar at 1e-3, step={result.step}: {result.detections.mean():.5f}")
+    fisher = BinwiseDetector(GLRT(np.ones(4)), combine="fisher")
+    for name, every in (("boxcar", 1), ("hann", 1), ("hann", 2), ("hann", 3)):
+        found, window = 0, get_window(name, 64)[:, None]
+        for _ in range(400):
+            X = np.fft.rfft(rng.normal(size=(1064, 64, 4)) * window, axis=1)[:, 2:-2:every]
+            with warnings.catch_warnings(action="ignore"):
+                found += counts(fisher.fit(X[:64]).p_value(X[64:]))
+        report(f"Fisher's method, {name}, one bin in {every}", found, 400_000)
+
+
 def main():
     print(f"{'Measured over nominal Pfa (alarms) at':44}", *RATES)
-    for suite in (censoring, banks, missing, replacement, measured):
+    for suite in (censoring, banks, missing, replacement, correlated, measured):
         suite(np.random.default_rng(0))

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from skdetect import ACE, GLRT, DetectorComparison, plotting, scan
+from skdetect import ACE, GLRT, DetectorComparison, Scenario, SlidingDetector, plotting, scan
+from skdetect.steering import ula_steering
 
 from ..support import noise
 
@@ -83,3 +84,14 @@ def test_a_ring_is_where_its_cell_is_drawn(origin, extent):
     pointer = MouseEvent("motion_notify_event", display.figure_.canvas, x, y)
     assert display.image_.get_cursor_data(pointer) == values[6, 1]
     assert display.ax_.get_xlabel() == ("x" if extent else "x (cell)")
+
+
+def test_the_labels_of_close_objects_do_not_overlap():
+    cube = Scenario(8, cnr_db=0).sample_secondary((128, 64), random_state=0)
+    for column, angle in ((26, -30), (30, 0), (34, 30), (38, 45)):
+        cube[60, column] += 20 * ula_steering(8, angle)
+    radar = SlidingDetector(GLRT(pfa=1e-8), bank=ula_steering(8, range(-60, 61, 5)).T).fit(cube)
+    display = plotting.DetectionMapDisplay.from_estimator(radar, cube)
+    display.figure_.canvas.draw()
+    boxes = [plt.Text.get_window_extent(each) for each in display.ax_.texts]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1, 1, 1, 1]
