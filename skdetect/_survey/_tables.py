@@ -8,7 +8,7 @@ import numpy as np
 from .._typing import Array
 from ..exceptions import DataWarning
 from ._evidence import Evidence
-from ._finding import CHANCE, Details, Finding
+from ._finding import ANY, CHANCE, Details, Finding
 
 EVERYWHERE = ("read", "fit", "scan", "check")
 
@@ -24,7 +24,8 @@ _COUNTER = re.compile(
 
 def _names(evidence: Evidence) -> list[str]:
     """Return a table's column names, if they are text."""
-    labels = evidence.data.channels if evidence.data.is_table else None
+    data = evidence.data
+    labels = data.channels if data.is_table else data.labels.get(1) if data.bare else None
     return [] if labels is None else [each for each in labels.tolist() if isinstance(each, str)]
 
 
@@ -63,7 +64,7 @@ _UNNAMED = (
 
 
 @Finding(*_UNNAMED, at=("read",), category=ValueError)
-@Finding(*_UNNAMED, category=DataWarning)
+@Finding(*_UNNAMED, category=DataWarning, on=ANY)
 def _unnamed(evidence: Evidence) -> Details:
     names = (name for name in _names(evidence) if name.startswith("Unnamed: "))
     return next(({"name": name} for name in names), None)
@@ -102,7 +103,12 @@ def _samples_in_header(evidence: Evidence) -> Details:
     names, values = [_plain(name) for name in _names(evidence)], evidence.data.values
     if any(map(_COMPLEX.fullmatch, names)):
         return {}
-    if not names or len(names) < values.shape[1] or not all(map(_REAL.fullmatch, names)):
+    if (
+        evidence.data.bare
+        or not names
+        or len(names) < values.shape[1]
+        or not all(map(_REAL.fullmatch, names))
+    ):
         return None
     row, rest = np.array([float(name.replace(",", ".")) for name in names]), values[:_ROWS].real
     rest = rest[np.isfinite(rest)].astype(float)

@@ -85,8 +85,9 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
     scenario : Scenario, optional
         The scene that the curves describe. By default, that of the fitted covariance and subspaces.
         That scene has the zero mean or the symmetry that a detector assumes, unless the data rules
-        it out; ``table.attrs["assumed"]`` lists such changes. It has the fitted mean if any
-        detector estimates one.
+        it out; ``table.attrs["assumed"]`` lists such changes. It has the fitted mean unless
+        there are invariant detectors and all take it for zero. In any scene, a real target of rank
+        one is positive if some detector is one-sided or replacing, and otherwise of either sign.
     n_trials : int, default=10000
         The number of trials behind each simulated point, at most 1e10.
     confidence : float, default=0.95
@@ -105,7 +106,7 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
     classes_ : ndarray of shape (2,)
         The target-free label, then the target's.
     covariance_ : ndarray of shape (n_channels, n_channels)
-        The second moments of the target-free rows.
+        The second moments of the target-free rows, about the default scene's mean.
 
     Examples
     --------
@@ -185,8 +186,8 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
         }
 
         Z = to_own_field(data.values[~is_target])
-        detectors = (Member(*pair).detector for pair in fitted.items())
-        centred = all(each is None or each.assume_centered for each in detectors)
+        problems = [own for pair in fitted.items() if (own := Member(*pair).problem)]
+        centred = bool(problems) and all(each.sizes.assume_centered for each in problems)
         location = None if centred else Z.mean(axis=0)
         Z = Z if location is None else Z - location
         subspaces = (
@@ -357,6 +358,8 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
         else:
             check_scenario(scenes, self.covariance_, getattr(self, "_channel_order", None))
         requests = plan(members, method, scenes, bool(targets[:, 1].min() < 1))
+        if any(each.positive for each in requests):
+            assumed = assumed | {"positive amplitude"}
         methods = {r.member.name: r.threshold_method for r in requests}
         looks = {"n_looks": requests[0].spread} if requests[0].spread > 1 else {}
         return requests, {"threshold_method": methods, "assumed": sorted(assumed), **looks}

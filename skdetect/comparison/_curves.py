@@ -30,6 +30,7 @@ class Request:
     scene: Scenario | None  # None for exact curves
     own_threshold: bool = True  # false if the threshold must be simulated too
     spread: int = 1  # the looks that share the target's SINR
+    positive: bool = False  # true if a real target of rank one has a positive amplitude
 
     @property
     def n_lit(self) -> int:
@@ -117,14 +118,15 @@ def _sharing_key(request: Request) -> Any:
 
 
 def _rig(group: list[Request]) -> Rig:
-    scene, member = group[0].scene, group[0].member
+    scene, member, positive = group[0].scene, group[0].member, group[0].positive
     assert scene is not None
     scene = with_looks(scene, group[0].n_lit)
     if (problem := member.problem) is None:
-        return Rig(scene, (member.estimator,), layout=member.layout)
+        return Rig(scene, (member.estimator,), layout=member.layout, positive=positive)
     whitening = problem.whitening(covariance_gains(scene.covariance))
     nulls = tuple(r.member.null for r in group)
-    return Rig(scene, nulls, whitening, problem.sizes.n_secondary, n_looks=member.n_looks)
+    K = problem.sizes.n_secondary
+    return Rig(scene, nulls, whitening, K, n_looks=member.n_looks, positive=positive)
 
 
 def _simulated(

@@ -110,6 +110,14 @@ class Member:
         return self.invariant and self.invariant[1]
 
     @property
+    def positive(self) -> bool:
+        """True if it is meant for real targets whose amplitude is positive."""
+        if self.detector is None or self.problem is None or self.problem.sizes.field != "real":
+            return False
+        replaces = self.detector.signal_model == "replacement"
+        return self.problem.signed or (replaces and self.problem.sizes.signal_rank == 1)
+
+    @property
     def n_looks(self) -> int:
         return self.problem.sizes.n_looks if self.problem else 1
 

@@ -21,6 +21,7 @@ def plan(
     if isinstance(scenes, FittedScenes):
         scenes.warn_if_several(mismatched)
     requests, spread = [], _spread(members, scenes)
+    positive = any(each.positive for each in members)
     for member in members:
         problem, null, pfa = member.problem, member.null, np.array([member.pfa])
         reason = None if null and null.exact else "it has none"
@@ -31,7 +32,7 @@ def plan(
         elif problem and isinstance(scenes, FittedScenes):
             reason = reason or scenes.exact_pd_fails(problem)
         if reason is None and method != "simulation":
-            requests.append(Request(member, pfa, None, spread=spread))
+            requests.append(Request(member, pfa, None, spread=spread, positive=positive))
             continue
         if method == "exact":
             raise ValueError(
@@ -50,7 +51,7 @@ def plan(
                 "For the average over training sets, pass the detector itself.",
                 DataWarning,
             )
-        requests.append(Request(member, pfa, scene, holds, spread))
+        requests.append(Request(member, pfa, scene, holds, spread, positive))
     return requests
 
 

@@ -43,7 +43,8 @@ class FittedScenes:
     def warn_if_several(self, mismatched: bool) -> None:
         """Warn unless the narrowest detector's scene fits every other detector's subspaces."""
         pairs = [(problem.H, problem.J) for problem, _ in self._invariant]
-        if any(_subspaces_differ(each, pairs[0], mismatched) for each in pairs):
+        opposed = any(_opposes(problem, pairs[0][0]) for problem, _ in self._invariant)
+        if opposed or any(_subspaces_differ(each, pairs[0], mismatched) for each in pairs):
             warn(
                 "The detectors have different subspaces, so each row is for a target and jammers "
                 "that match its own detector. To compare them in one scene, pass scenario=.",
@@ -187,7 +188,17 @@ def exact_pd_fails(problem: Problem, scene: Scenario, mismatched: bool) -> str |
     theirs = scene.signal_subspace, scene.interference_subspace
     if _subspaces_differ((problem.H, problem.J), theirs, mismatched):
         return "the scenario's subspaces are not the detector's"
+    if _opposes(problem, scene.signal_subspace):
+        return "the scenario's signal has the other sign"
     return None
+
+
+def _opposes(problem: Problem, H: Array | None) -> bool:
+    """Tell whether a one-sided detector sees a negative amplitude in a signal."""
+    if not problem.signed or problem.H is None or H is None:
+        return False
+    rest = split_space(None, problem.J)[1]
+    return bool((rest.T @ unit_columns(problem.H))[:, 0] @ (rest.T @ H[:, 0]) < 0)
 
 
 def _subspaces_differ(own: tuple[Any, Array], theirs: tuple[Any, Array], mismatched: bool) -> bool:

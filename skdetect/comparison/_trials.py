@@ -10,6 +10,7 @@ from joblib import Parallel, delayed, effective_n_jobs
 from sklearn import config_context, get_config
 
 from .._models import Whitening
+from .._numerics import unit_columns
 from .._optional import with_progress
 from .._typing import Array
 from .._validation import Layout, lay_out, power_ratio
@@ -30,6 +31,7 @@ class Rig:
     n_secondary: int = 0
     layout: Layout | None = None
     n_looks: int = 1  # that the scorers take; the target is in the first ``scene.n_looks``
+    positive: bool = False  # as in `Request`
 
     @property
     def batch_size(self) -> int:
@@ -43,12 +45,15 @@ class Rig:
         return with_looks(self.scene, self.n_looks).sample_h0(size, random_state=rng)
 
     def signal(self, size: int, cos2: float, swerling: int, seed: int) -> Array:
-        """Draw targets of unit SINR; for a one-sided test, with a positive amplitude."""
+        """Draw targets of unit SINR."""
         lit = self.scene.sample_signal(size, 0.0, cos2=cos2, swerling=swerling, random_state=seed)
-        if self.whitening and self.whitening.signed:
-            white = np.linalg.inv(np.linalg.cholesky(self.scene.covariance))
-            amplitudes = lit @ (np.linalg.pinv(white @ self.whitening.known.T)[-1] @ white)
-            lit = lit * np.where(amplitudes < 0, -1, 1)[..., None]
+        scene = self.scene
+        if self.positive and (scene.field, scene.signal_rank) == ("real", 1):
+            white = np.linalg.inv(np.linalg.cholesky(scene.covariance))
+            known = unit_columns(
+                white @ np.hstack([scene.interference_subspace, scene.signal_subspace])
+            )
+            lit = lit * np.where(lit @ (np.linalg.pinv(known)[-1] @ white) < 0, -1, 1)[..., None]
         return np.pad(lit, [(0, 0), (0, self.n_looks - lit.shape[1]), (0, 0)])
 
     def prepare(self, size: int, rng: np.random.Generator) -> Callable[[Array, float], list[Array]]:

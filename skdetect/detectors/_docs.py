@@ -14,7 +14,7 @@ interference_subspace : array-like of shape (n_channels, rank), optional
 
 _OPERATING_POINT = """\
 pfa : float, default=1e-4
-    The false-alarm rate, averaged over training sets unless there is a ``confidence``.
+    The false-alarm rate, averaged over training sets.
 threshold : float, optional
     A threshold in the statistic's units. It overrides ``pfa``."""
 
@@ -71,7 +71,6 @@ threshold_method_ : {"exact", "simulation", "given"} or None
     How the threshold was obtained.
 pfa_, pfa_std_error_ : float or None
     The false-alarm rate of ``threshold_`` and its standard error, which is zero if it is exact.
-    With a ``confidence`` it is the rate that this share of fits keep to, and not their average.
 classes_ : ndarray of shape (2,)
     The target-free label, then the target's."""
 

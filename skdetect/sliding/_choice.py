@@ -49,9 +49,8 @@ class WindowChoice:
         spans = [replace(span, step=step) for span, step in zip(self.spans, steps, strict=True)]
         for k, span in enumerate(spans):
             # A main lobe ends where the correlation does, at one step.
-            for guard in (
-                (max(2, span.step), span.step) if "guard" in self._auto and guarded else ()
-            ):
+            free = "guard" in self._auto and guarded and span.training > 0
+            for guard in (max(2, span.step), span.step) if free else ():
                 if replace(span, guard=guard).fits(self._shape[span.axis]):
                     spans[k] = replace(span, guard=guard)
                     break

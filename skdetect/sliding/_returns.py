@@ -125,8 +125,9 @@ class _Looks(_Cells):
     """The same with ``white`` as ``(cells, looks, n)``, and nothing to project out."""
 
     def split(self, signals: Array, project: Any) -> tuple[Array, Array, Array]:
-        statistic = bank_look_statistic(self.white, signals)
-        return statistic, np.zeros(statistic.shape), np.ones(statistic.shape)
+        # A strong target's statistic has too sharp a peak for a parabola, but this has not.
+        heights = -1 / (1 + bank_look_statistic(self.white, signals))
+        return heights, np.zeros(heights.shape), np.ones(heights.shape)
 
 
 def _vertex(heights: Array, limit: float) -> Array:

@@ -18,6 +18,7 @@ from ._kernel import KernelError
 from ._rotated import Rotated
 
 _MOST_EXTRA = 40, 88  # unshared snapshots of a cell in NumPy, with a window on one axis and on two
+_SINGULAR = 1e9  # a loss that sends a cell to QR
 _MOST_UNSHARED = 2.5  # those of a whole group in the kernel, for each channel
 
 
@@ -54,10 +55,12 @@ class Shared(GroupRoute):
                 small = np.count_nonzero(counts) - len(rows) <= _MOST_UNSHARED * self._n
         if count == 1 or (small and held > self._n + self._n // 8):
             self._solve(forms, data, group, scatter)
-        else:
-            first, second = group.halves()
-            self._descend(forms, data, first, scatter.copy(), held)
-            self._descend(forms, data, second, scatter, held)
+            # Repeated snapshots, as a resampled image has, can leave too few distinct ones shared.
+            if count == 1 or (forms.loss[group.cells] < _SINGULAR).any():
+                return
+        first, second = group.halves()
+        self._descend(forms, data, first, scatter.copy(), held)
+        self._descend(forms, data, second, scatter, held)
 
     def _solve(self, forms: Forms, data: Array, group: Group, scatter: Array) -> None:
         if (kernel := self._kernel) is not None:

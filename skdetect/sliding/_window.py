@@ -171,6 +171,11 @@ def check_axis(axis: Any, ndim: int, names: tuple[Any, ...], bare: bool) -> int:
         or not -ndim <= axis < ndim
         or axis % ndim == ndim - 1
     ):
+        if bare:
+            raise ValueError(
+                f"axis must be one of the map's {ndim - 1} axes, by number, or by name in an "
+                f"xarray; got {axis!r}."
+            )
         raise ValueError(
             f"axis must be one of the first {ndim - 1} axes of X, whose last axis holds the "
             f"channels; got {axis!r}. If they lie on another, use np.moveaxis(X, that_axis, -1)."

@@ -1,5 +1,7 @@
 """Two hundred channels: images with all their bands, and space-time data."""
 
+import os
+import warnings
 from contextlib import ExitStack
 from functools import partial
 from unittest import mock
@@ -10,6 +12,7 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.linalg.blas import zherk
 
 from skdetect import ACE, GLRT, DetectorComparison, EnergyDetector, check_calibration, scan
+from skdetect.datasets import fetch_sandiego
 from skdetect.steering import ula_steering
 
 from ..support import noise
@@ -77,18 +80,19 @@ def lines(rng):
 
 
 def planes(rng):
-    cube = image(rng, 42, 42)
+    plane("scan, 189 bands, against spectral.rx", image(rng, 42, 42))
+    if os.environ.get("SKDETECT_DATA"):  # its repeated pixels leave less to share
+        with warnings.catch_warnings(action="ignore"):
+            cube = fetch_sandiego(download_if_missing=False).cube[:42, :42]
+            plane("the same on San Diego", cube.astype(float))
+
+
+def plane(label, cube):
     ours = partial(
         scan, EnergyDetector(assume_centered=False), cube, training=8, guard=2, axis=(0, 1)
     )
     ours()
-    compare(
-        "scan, 189 bands, against spectral.rx",
-        ours,
-        partial(spectral.rx, cube, window=(5, 21)),
-        70,
-        3,
-    )
+    compare(label, ours, partial(spectral.rx, cube, window=(5, 21)), 70, 3)
 
 
 def plainly(work):

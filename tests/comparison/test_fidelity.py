@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from scipy import stats
 from sklearn.base import BaseEstimator
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import FixedThresholdClassifier, TunedThresholdClassifierCV
@@ -298,10 +299,9 @@ def test_many_channels_are_simulated_by_their_scatter(field, centred, mean):
     assert found[0] == pytest.approx(0.1, abs=4 * np.sqrt(0.09 / 2500))
 
 
-@pytest.mark.parametrize("sign", [1, -1])
-def test_a_one_sided_test_is_simulated_with_positive_targets(sign):
+def test_a_one_sided_test_is_simulated_with_positive_targets():
     scene = Scenario(6, interference_rank=1, field="real")
-    subspaces = sign * scene.signal_subspace, scene.interference_subspace
+    subspaces = scene.signal_subspace, scene.interference_subspace
     pairs = [(side, GLRT(*subspaces, alternative=side)) for side in ("greater", "two-sided")]
     fitted = DetectorComparison(pairs, pfa=0.1, scenario=scene, n_trials=4000, random_state=0)
     fitted.fit(scene.sample_secondary(20, random_state=0))
@@ -310,3 +310,24 @@ def test_a_one_sided_test_is_simulated_with_positive_targets(sign):
         for method in ("exact", "simulation")
     )
     assert_allclose(found, exact, atol=4 * np.sqrt(0.25 / 4000))
+
+
+@pytest.mark.parametrize("options", [{"alternative": "greater"}, {"signal_model": "replacement"}])
+def test_a_classifier_faces_the_same_positive_target(rng, options):
+    mean, y = 20.0 * ("signal_model" in options), np.arange(4000) % 2
+    X = mean + rng.normal(size=(4000, 4)) + y[:, None]
+    detectors = [GLRT(mean + np.ones(4), **options), LinearDiscriminantAnalysis()]
+    fitted = DetectorComparison(detectors, pfa=0.1, n_trials=4000, random_state=0).fit(X, y)
+    table = fitted.pd_vs_sinr(6)
+    assert "positive amplitude" in table.attrs["assumed"]
+    matched_filter = stats.norm.sf(stats.norm.isf(0.1) - 10 ** (6 / 20))
+    assert table.pd[1] == pytest.approx(matched_filter, abs=0.05)
+
+
+def test_one_sided_tests_of_opposite_signs():
+    h = WHITE.signal_subspace
+    pairs = [(name, GLRT(H, alternative="greater")) for name, H in (("up", h), ("down", -h))]
+    fitted = compare(pairs, WHITE.sample_secondary(30, random_state=0))
+    assert_allclose(fitted.pd_vs_sinr(30, scenario=WHITE).pd, [1, 0], atol=1e-3)
+    with pytest.warns(DataWarning, match="match its own detector"):
+        assert_allclose(fitted.pd_vs_sinr(30).pd, 1, atol=1e-3)

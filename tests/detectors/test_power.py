@@ -1,6 +1,8 @@
 """PowerCFAR: its laws, its place in scans and comparisons, and the maps that it refuses."""
 
+import io
 import re
+import warnings
 
 import mpmath
 import numpy as np
@@ -281,3 +283,22 @@ def test_power_has_no_amplitude(rng):
 def test_a_flat_map_is_not_called_correlated(level):
     result = scan(PowerCFAR(), np.full((128, 64), level), training=8, guard=1)
     assert_allclose(result.statistic, 1)
+
+
+def test_an_axis_with_no_training_cells_only_wraps(rng):
+    power = rng.exponential(size=(500, 32))
+    power[:, 16] *= 100
+    power[250, [0, -1]] = 1e4
+    window = {"axis": (0, 1), "training": (16, 0), "wrap": (False, True)}
+    fitted = SlidingDetector(PowerCFAR(pfa=1e-7), **window).fit(power)
+    assert fitted.guard_ == (2, 0)
+    assert fitted.objects(power)[["axis_0", "n_cells"]].to_numpy().tolist() == [[250, 2]]
+
+
+def test_a_saved_index_in_a_power_map_is_named(rng):
+    frame = pd.read_csv(io.StringIO(pd.DataFrame(rng.exponential(size=(128, 64))).to_csv()))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        scan(PowerCFAR(), frame, training=8)
+    assert any("Unnamed: 0" in str(each.message) for each in caught)
+    with pytest.raises(ValueError, match="by name in an xarray"):
+        scan(PowerCFAR(), frame, training=8, axis="range")

@@ -148,6 +148,16 @@ def test_an_unknown_mean_in_strong_clutter_with_few_spare_snapshots(rng, field, 
     assert_allclose(found[::10], expected, rtol=1e-7, atol=1e-8)
 
 
+@pytest.mark.filterwarnings("ignore:Training cells along axis 0 are correlated")
+def test_repeated_pixels_need_no_qr(rng, redone, in_groups):
+    X = noise(rng, 12, 12, 24, field="real").repeat(2, axis=0)
+    detector, window = EnergyDetector(), {"training": 4, "guard": 0, "axis": (0, 1)}
+    assert_allclose(
+        scan(detector, X, **window).statistic, by_fitting(detector, X, **window), rtol=1e-7
+    )
+    assert not redone
+
+
 def test_mended_windows(rng, monkeypatch, in_groups):
     X, exclude = noise(rng, 30, 30, 14), rng.random((30, 30)) < 0.1
     fitted = SlidingDetector(EnergyDetector(assume_centered=False), axis=(0, 1)).fit(X)

@@ -86,3 +86,12 @@ def test_dask_gives_what_memory_does(rng):
     radar, lazy = SlidingDetector(detector, training=6).fit(X), array.from_array(X, (100, 3, 3))
     assert_allclose(radar.p_value(lazy), radar.p_value(X), rtol=1e-7)
     pd.testing.assert_frame_equal(radar.objects(lazy), radar.objects(X))
+
+
+@pytest.mark.parametrize("amplitude", [10, 300])
+def test_a_spread_target_is_placed_between_beams(rng, amplitude):
+    X, angles = noise(rng, 200, 4, 8), pd.Index(range(-60, 61, 4), name="angle")
+    X[100:104, 2] += amplitude * ula_steering(8, 9.7)
+    bank = pd.DataFrame(ula_steering(8, angles).T, angles)
+    found = SlidingDetector(MultiLookGLRT(n_looks=4, pfa=1e-6), bank=bank).fit(X).objects(X)
+    assert found.angle_fine[0] == pytest.approx(9.7, abs=5 / amplitude)
