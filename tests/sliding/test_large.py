@@ -148,7 +148,7 @@ def test_an_unknown_mean_in_strong_clutter_with_few_spare_snapshots(rng, field, 
     assert_allclose(found[::10], expected, rtol=1e-7, atol=1e-8)
 
 
-@pytest.mark.filterwarnings("ignore:Training cells along axis 0 are correlated")
+@pytest.mark.filterwarnings("ignore::skdetect.exceptions.CalibrationWarning")
 def test_repeated_pixels_need_no_qr(rng, redone, in_groups):
     X = noise(rng, 12, 12, 24, field="real").repeat(2, axis=0)
     detector, window = EnergyDetector(), {"training": 4, "guard": 0, "axis": (0, 1)}

@@ -187,3 +187,27 @@ def subtract_tile(_: Any, array: Any, to: Any, left: Any, right: Any, count: Any
                 _store(context, builder, array, work, place, builder.load(total))
 
     return types.void(array, *[types.intp] * 4), generate
+
+
+@intrinsic
+def solve_tile(_: Any, array: Any, to: Any, upper: Any, factors: Any, first: Any) -> Any:
+    """Solve ``U^H X = B`` in eight packs. From ``first`` on, ``factors`` is 1 / U's diagonal."""
+    size = LANES * pack_of(array.dtype).planes
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        (work, to, upper, inverses, first), number = args, args[1].type
+        start, places = (
+            builder.mul(upper, number(size)),
+            [builder.add(to, number(k)) for k in range(LANES)],
+        )
+        rows = [planes_of(builder, _load(context, builder, array, work, at)) for at in places]
+        for k, place in enumerate(places):
+            factor = _doubles(context, builder, factors, inverses, builder.add(first, number(k)))
+            rows[k] = [builder.fmul(x, broadcast(builder, factor)[0]) for x in rows[k]]
+            for later in range(k + 1, LANES):
+                at = builder.add(start, number(k * size + later))
+                known = broadcast(builder, _doubles(context, builder, array, work, at))
+                multiply_add(builder, rows[later], rows[k], known, True, True)
+            _store(context, builder, array, work, place, cgutils.pack_array(builder, rows[k]))
+
+    return types.void(array, types.intp, types.intp, factors, types.intp), generate

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._typing import Array
 from . import LANES
-from ._access import entry, gather, load, pick, store, subtract_tile
+from ._access import entry, gather, load, pick, solve_tile, store, subtract_tile
 from ._compile import helper
 from ._lanes import add_inner, scale, splat, subtract_inner
 from ._loading import in_registers
@@ -42,10 +42,15 @@ def eliminate(work: Array, matrix: Matrix, signals: int, ridge: float, factors: 
     """Eliminate the pivots, with ``ridge`` added to them, and note 1 / root of each."""
     start, pivots, _, _, main, height = matrix
     for panel in range(main + signals):
+        if not ridge and panel * LANES >= pivots and not factors[pivots - 1] > 0:
+            return  # the matrix is singular, and its last factor says so
         column = start + panel * height
         for block in range(min(panel, main) + 1):
             left, top = start + block * height if block < main else column, block * LANES
             subtract_tile(work, column + top, left, column, min(top, pivots))
+            if block < panel and top + LANES <= pivots:
+                solve_tile(work, column + top, left + top, factors, top)
+                continue
             for row in range(top, min(top + LANES, pivots)):
                 x = load(work, column + row)
                 for k in range(top, row):

@@ -110,6 +110,8 @@ def solve_group(
     shared = 0.0
     for k in range(width):
         shared += scatter[k, k].real * factors[k] * factors[k]
+    if not shared < np.inf:
+        return 0
     for k in range(total):
         row = root.first + k
         factors[k] = 1 - entry(work, row // LANES * root.height + row, row % LANES).real
