@@ -108,6 +108,7 @@ def test_unknown_and_empty_chunks(rng):
 
 
 def test_dasks_array_expressions():
+    pytest.importorskip("dask", minversion="2025.1", reason="they need a separate package")
     code = (
         "import dask.array as da, numpy as np, skdetect as s\n"
         "X = np.random.default_rng(0).normal(size=(60, 6, 3))\n"

@@ -150,7 +150,7 @@ def test_an_unknown_mean_in_strong_clutter_with_few_spare_snapshots(rng, field, 
 
 @pytest.mark.filterwarnings("ignore::skdetect.exceptions.CalibrationWarning")
 def test_repeated_pixels_need_no_qr(rng, redone, in_groups):
-    X = noise(rng, 12, 12, 24, field="real").repeat(2, axis=0)
+    X = noise(rng, 12, 12, 34, field="real").repeat(2, axis=0)
     detector, window = EnergyDetector(), {"training": 4, "guard": 0, "axis": (0, 1)}
     found = scan(detector, X, **window).statistic.ravel()
     assert_allclose(found, by_fitting(detector, X, **window), rtol=1e-7)
