@@ -61,7 +61,7 @@ class Problem:
         return cls(H, J, sizes, model.adapted(H, J))
 
     def with_bank(self, bank: Array) -> "Problem":
-        for index, member in enumerate(() if self.model.takes_any_signal else bank):
+        for index, member in enumerate(bank):
             try:
                 model = self.model.adapted(member, self.J)
             except ValueError as error:

@@ -10,11 +10,11 @@ import numpy as np
 
 from .._numerics import (
     MOST_LOSS,
-    cholesky,
     column_energy,
     energy,
     gram,
     quick_factor,
+    ranged_cholesky,
     sound_factor,
     times_upper,
     triangular,
@@ -52,7 +52,7 @@ def quick_white(scatter: Array, X: Array, known: Array, t: int, floors: Array) -
     ``floors`` are the energies of the data's own rounding errors in each channel.
     """
     powers = np.diagonal(scatter).real
-    if not 1e-280 < powers.min() <= powers.max() < 1e300 or (factor := cholesky(scatter)) is None:
+    if (factor := ranged_cholesky(scatter, powers)) is None:
         return None
     weakness = np.diagonal(factor).real ** -2
     if not (weakness @ powers < _MOST_PIVOT_LOSS and weakness @ floors < 1e-3):
@@ -77,8 +77,8 @@ def summarise(X: Array, field: str, centred: bool) -> Summary:
     (K, N), dtype = X.shape, np.dtype(dtype_of(field))
     size = max(_BLOCK_BYTES // (N * dtype.itemsize), 3 * N)
     shift = None if centred else to_field(X[:: 1 + K // 64], field).mean(axis=0)
-
-    work = np.ones((min(size, K), N + (not centred)), dtype)  # a constant channel gives the sums
+    # With an unknown mean, a constant last channel gives the sums.
+    work = np.ones((0, N) if centred else (min(size, K), N + 1), dtype)
 
     def blocks() -> Iterator[Array]:
         for start in range(0, K, size):

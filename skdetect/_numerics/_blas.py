@@ -33,9 +33,14 @@ def upper_inverse(upper: Array) -> Array:
     return np.full_like(upper, np.nan) if failed else inverse.T
 
 
+def ranged_cholesky(upper: Array, powers: Array) -> Array | None:
+    """Return `cholesky`, or None if these ``powers`` are near underflow or overflow."""
+    return cholesky(upper) if 1e-280 < powers.min() <= powers.max() < 1e300 else None
+
+
 def sound_factor(upper: Array, powers: Array) -> tuple[Array, Array] | None:
     """Return `cholesky` and its inverse, unless rounding at these ``powers`` spoils them."""
-    if not 1e-280 < powers.min() <= powers.max() < 1e300 or (factor := cholesky(upper)) is None:
+    if (factor := ranged_cholesky(upper, powers)) is None:
         return None
     inverse = upper_inverse(factor)
     return (factor, inverse) if energy(inverse) @ powers < MOST_LOSS else None

@@ -103,12 +103,7 @@ def _samples_in_header(evidence: Evidence) -> Details:
     names, values = [_plain(name) for name in _names(evidence)], evidence.data.values
     if any(map(_COMPLEX.fullmatch, names)):
         return {}
-    if (
-        evidence.data.bare
-        or not names
-        or len(names) < values.shape[1]
-        or not all(map(_REAL.fullmatch, names))
-    ):
+    if not names or len(names) < values.shape[1] or not all(map(_REAL.fullmatch, names)):
         return None
     row, rest = np.array([float(name.replace(",", ".")) for name in names]), values[:_ROWS].real
     rest = rest[np.isfinite(rest)].astype(float)

@@ -10,7 +10,6 @@ from joblib import Parallel, delayed, effective_n_jobs
 from sklearn import config_context, get_config
 
 from .._models import Whitening
-from .._numerics import unit_columns
 from .._optional import with_progress
 from .._typing import Array
 from .._validation import Layout, lay_out, power_ratio
@@ -46,14 +45,12 @@ class Rig:
 
     def signal(self, size: int, cos2: float, swerling: int, seed: int) -> Array:
         """Draw targets of unit SINR."""
-        lit = self.scene.sample_signal(size, 0.0, cos2=cos2, swerling=swerling, random_state=seed)
         scene = self.scene
+        lit = scene.sample_signal(size, 0.0, cos2=cos2, swerling=swerling, random_state=seed)
         if self.positive and (scene.field, scene.signal_rank) == ("real", 1):
-            white = np.linalg.inv(np.linalg.cholesky(scene.covariance))
-            known = unit_columns(
-                white @ np.hstack([scene.interference_subspace, scene.signal_subspace])
-            )
-            lit = lit * np.where(lit @ (np.linalg.pinv(known)[-1] @ white) < 0, -1, 1)[..., None]
+            # The matched filter is blind to a mismatched part, which is orthogonal once whitened.
+            amplitudes = lit @ np.linalg.solve(scene.covariance, scene.signal_subspace)
+            lit = np.where(amplitudes < 0, -lit, lit)
         return np.pad(lit, [(0, 0), (0, self.n_looks - lit.shape[1]), (0, 0)])
 
     def prepare(self, size: int, rng: np.random.Generator) -> Callable[[Array, float], list[Array]]:

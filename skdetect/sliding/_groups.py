@@ -75,9 +75,9 @@ class GroupRoute:
     def _fill(self, forms: Forms, data: Array, group: Group) -> None:
         raise NotImplementedError
 
-    def _rows(self, data: Array, signals: Array, group: Group) -> tuple[Array, Array, Array]:
+    def _rows(self, data: Array, group: Group) -> tuple[Array, Array, Array]:
         """Return a group's snapshots and signals, and each cell's training and tested ones."""
-        used = np.column_stack([group.rest, group.own])
+        used, signals = np.column_stack([group.rest, group.own]), self._signals
         present = np.bincount(used.ravel()) > 0
         rows, where = np.flatnonzero(present), (present.cumsum() - 1).take(used)
         last = np.broadcast_to(len(rows) + np.arange(len(signals)), (len(where), len(signals)))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -29,9 +29,13 @@ class LineScorer(Scorer):
         self, plan: ScanPlan, evidence: Evidence, snapshots: Snapshots, kernel: Any
     ) -> None:
         super().__init__(plan, evidence, snapshots)
-        self._kernel, self._rotated, X = kernel, Rotated.of(evidence), snapshots.X
+        self._kernel, X = kernel, snapshots.X
         native = X.flags.aligned and X.flags.c_contiguous and X.dtype == dtype_of(evidence.field)
         self._in_place = kernel is not None and native
+
+    @cached_property
+    def _rotated(self) -> Rotated:
+        return Rotated.of(self._evidence)
 
     def sweep(self, holed: Array | None, each: Each) -> Array:
         plan, X = self._plan, self._snapshots.X

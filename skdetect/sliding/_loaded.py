@@ -27,7 +27,7 @@ class Loaded(GroupRoute):
                 self._fill(forms, data, half)
 
     def _solve(self, forms: Forms, data: Array, group: Group) -> None:
-        among, between, values = self._products(*self._rows(data, self._signals, group))
+        among, between, values = self._products(*self._rows(data, group))
         diagonal, K = np.einsum("...ii->...i", among), among.shape[1]
         raw, dof = diagonal.real.mean(axis=1), K - (self.rotated.centre is not None)
         if dof < K:

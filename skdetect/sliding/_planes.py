@@ -76,10 +76,10 @@ def _ratios(planes: Array, spans: tuple[Span, ...], model: NoisePower, kernel: A
         for span, n in zip(spans, planes.shape[1:], strict=True)
     ]
     K = count_training(spans)
-    if kernel is not None and model.method in ("ca", "os") and planes.shape[2] >= LANES:
-        with suppress(KernelError):
-            if model.method == "ca":
-                return kernel.by_mean(planes, boxes, spans, K)
+    with suppress(KernelError):
+        if kernel is not None and model.method == "ca" and planes.shape[2] >= LANES:
+            return kernel.by_mean(planes, boxes, spans, K)
+        if kernel is not None and model.method == "os":
             return kernel.by_rank(planes, boxes, spans, K, model.rank_for(K))
     rows, columns = (span.beside_guard(*box) for span, box in zip(spans, boxes, strict=True))
     if model.method == "ca":

@@ -16,7 +16,7 @@ from ._tiles import boxes, whole_windows
 
 # Forming S squares the condition number. A cell's loss is how much that magnifies rounding errors.
 _HARMLESS_LOSS = 1e4
-_MOST_LOSS = 1e9  # in m1, which then keeps six digits or more; beyond it, QR redoes the cell
+MOST_CELL_LOSS = 1e9  # in m1, which then keeps six digits or more; beyond it, QR redoes the cell
 _BATCH_VALUES = 2**17
 
 Found = tuple[Array, Array, Array]  # m1 and m2, (cells, members), and each cell's loss
@@ -68,7 +68,7 @@ class Scorer:
             m1, m2 = m1 * (K / (K + 1)), m2 * (K / (K + 1))
         doubtful = np.flatnonzero(wanted & ~(loss < _HARMLESS_LOSS))
         smallness = np.sqrt((1 + m2[doubtful] / np.abs(m1[doubtful])).max(axis=-1))
-        for which in self._batches(doubtful[~(loss[doubtful] * smallness < _MOST_LOSS)], K):
+        for which in self._batches(doubtful[~(loss[doubtful] * smallness < MOST_CELL_LOSS)], K):
             redone = self._by_qr(windows(which))
             m1[which], m2[which] = redone if m1.shape[1] > 1 else best_member(*redone)
         return self._plan.finish(m1, m2, K)

@@ -16,9 +16,9 @@ from .._typing import Array
 from ._groups import Forms, Group, GroupRoute
 from ._kernel import KernelError
 from ._rotated import Rotated
+from ._scorer import MOST_CELL_LOSS
 
 _MOST_EXTRA = 40, 88  # unshared snapshots of a cell in NumPy, with a window on one axis and on two
-_SINGULAR = 1e9  # a loss that sends a cell to QR
 _MOST_UNSHARED = 2.5  # those of a whole group in the kernel, for each channel
 
 
@@ -56,7 +56,7 @@ class Shared(GroupRoute):
         if count == 1 or (small and held > self._n + self._n // 8):
             self._solve(forms, data, group, scatter)
             # Repeated snapshots, as a resampled image has, can leave too few distinct ones shared.
-            if count == 1 or (forms.loss[group.cells] < _SINGULAR).any():
+            if count == 1 or (forms.loss[group.cells] < MOST_CELL_LOSS).any():
                 return
         first, second = group.halves()
         self._descend(forms, data, first, scatter.copy(), held)
@@ -69,7 +69,7 @@ class Shared(GroupRoute):
             self._kernel = None
         if (factor := cholesky(scatter)) is None:
             return None
-        rows, extra, tested = self._rows(data, self._signals, group)
+        rows, extra, tested = self._rows(data, group)
         white = times_upper(rows, factor, solve=True)
         among, between, values = self._products(white, extra, tested)
         diagonal = np.einsum("...ii->...i", among)

@@ -17,8 +17,8 @@ _njit: Any = partial(numba.njit, nogil=True, error_model="numpy")
 
 # Without reference counting, passing an array to a helper costs nothing. Python never calls one,
 # and its wrappers would take as long to compile as it does.
-helper = _njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-inlined = _njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
+_inner: Any = partial(_njit, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+helper, inlined = _inner(), _inner(forceinline=True)
 
 # Numba watches only the file that defines a kernel, and not those of the helpers that it calls.
 _SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))]
