@@ -8,6 +8,7 @@ import sys
 from collections import Counter, defaultdict
 
 import numpy as np
+from scipy import stats
 
 from .checks import check
 from .draws import draw
@@ -26,9 +27,12 @@ for d in map(draw, range(first, first + count)):
     if rates and ran.threshold is None:
         for name in ("wrapper", "detector", "field", *ran.changed()):
             pooled[f"{name}={getattr(ran, name)}"].append(rates[0] / rates[1])
-print(dict(outcomes), "\nMeasured over promised rate, where that is three errors from 1:")
-for name, ratios in sorted(pooled.items()):
-    ratio, error = np.mean(ratios), np.std(ratios) / np.sqrt(len(ratios))
-    if len(ratios) >= 8 and abs(ratio - 1) > 3 * error:
-        print(f"    {name}: {ratio:.3f} +- {error:.3f} in {len(ratios)} draws")
+print(dict(outcomes), "\nMeasured over promised rate, where that is not 1 by more than chance:")
+groups = {name: ratios for name, ratios in sorted(pooled.items()) if len(ratios) >= 8}
+for name, ratios in groups.items():
+    # There are dozens of groups, some of few draws. One sound run in a hundred names any of them.
+    if stats.ttest_1samp(ratios, 1).pvalue < 0.01 / len(groups):
+        print(
+            f"    {name}: {np.mean(ratios):.3f} +- {stats.sem(ratios):.3f} in {len(ratios)} draws"
+        )
 sys.exit(outcomes["failed"] > 0)
