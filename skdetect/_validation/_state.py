@@ -59,6 +59,7 @@ class Estimator(Stamped, BaseEstimator):
 
     # Parameters that choose the form of a result, and so take effect with no new fit.
     _live: ClassVar[tuple[str, ...]] = ()
+    _channel_order: list[str] | None = None  # the labels of the fitted channels, as text
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters, as in scikit-learn. A fitted estimator never mixes old and new values.
@@ -109,7 +110,7 @@ class Estimator(Stamped, BaseEstimator):
 
     def _check_channel_order(self, data: Data) -> None:
         """Check the labels that scikit-learn ignores: numbers, and an xarray's."""
-        fitted = getattr(self, "_channel_order", None)
+        fitted = self._channel_order
         if not fitted or data.channels is None or fitted == list(map(str, data.channels)):
             return
         old, new, positions = map(label_keys, (fitted, data.channels, range(len(fitted))))

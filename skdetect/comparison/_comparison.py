@@ -362,7 +362,7 @@ class DetectorComparison(MetaEstimatorMixin, NamedDetectors):
             scenes = FittedScenes(*moments, self._given_subspaces, members, self._dof)
             assumed = scenes.assumed
         else:
-            check_scenario(scenes, self.covariance_, getattr(self, "_channel_order", None))
+            check_scenario(scenes, self.covariance_, self._channel_order)
         requests = plan(members, method, scenes, bool(targets[:, 1].min() < 1))
         if any(each.positive for each in requests):
             assumed = assumed | {"positive amplitude"}

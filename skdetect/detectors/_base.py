@@ -9,10 +9,10 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._core import NO_SIGN, CovarianceModel, project
+from .._core import CovarianceModel, project
 from .._survey import fingerprint, hides_own_targets
 from .._typing import Array
-from .._validation import Channels, check_finite, check_number, check_option, check_probability
+from .._validation import check_finite, check_number, check_option, check_probability
 from .._warn import warn
 from ..exceptions import DataWarning
 from ..theory import (
@@ -28,20 +28,19 @@ from ..theory import (
     Sizes,
 )
 from ._adaptive import AdaptiveEstimator
+from ._parameters import SharedParameters
 from ._preparation import is_count
 from ._sizing import Plan, least_secondary, plan_for
 
 _LEARNT = "The principal components are learnt from the data, and the law takes them as given."
 
 
-class BaseDetector(ClassifierMixin, AdaptiveEstimator):
+class BaseDetector(ClassifierMixin, SharedParameters, AdaptiveEstimator):
     """A test on the maximal invariant. A subclass gives `_rule` and inherits the rest."""
 
     _scale_invariant: ClassVar[bool] = False  # true if the statistic depends on m1 / m2 alone
 
     _live = ("response",)
-
-    confidence: float | None = None
 
     classes_: Array
     threshold_: float | None
@@ -51,35 +50,6 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
     _law: dict[str, Any]  # from `NullLaw.store`
     _rule_arguments: tuple[Any, ...]
     _fingerprint_of_fit: int | None = None  # kept if the secondary data would hide its own targets
-
-    def __init__(
-        self,
-        signal_subspace: ArrayLike | None = None,
-        interference_subspace: ArrayLike | None = None,
-        *,
-        pfa: float = 1e-4,
-        threshold: float | None = None,
-        field: str = "auto",
-        assume_centered: bool = True,
-        covariance: Any = "sample",
-        response: str = "statistic",
-        signal_model: str = "additive",
-        alternative: str = "two-sided",
-        confidence: float | None = None,
-        reduce: ArrayLike | None = None,
-    ) -> None:
-        self.signal_subspace = signal_subspace
-        self.interference_subspace = interference_subspace
-        self.pfa = pfa
-        self.threshold = threshold
-        self.field = field
-        self.assume_centered = assume_centered
-        self.covariance = covariance
-        self.response = response
-        self.signal_model = signal_model
-        self.alternative = alternative
-        self.confidence = confidence
-        self.reduce = reduce
 
     @staticmethod
     def _rule(law: InvariantLaw, *arguments: Any) -> Rule:
@@ -126,13 +96,9 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
         problem, classes, state = self._learn(data, y, signal_subspace, interference_subspace)
         point = self._point_for(problem.sizes, problem.model)
         hidden = y is None and hides_own_targets(problem, point)
-        state |= {
+        state |= point.as_attributes() | {
             "_fingerprint_of_fit": fingerprint(data.values) if hidden else None,
             "classes_": classes,
-            "threshold_": point.threshold,
-            "threshold_method_": point.method,
-            "pfa_": point.pfa,
-            "pfa_std_error_": point.pfa_std_error,
             "_law": point.null.store(),
             "_rule_arguments": point.null.recipe.parameters,
         }
@@ -229,15 +195,14 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
             Thresholds, Pfa, Pd and required SINR. ``field="auto"`` means the kind of data
             that was fitted, or else complex.
         """
-        plan = self._plan(n_channels, n_secondary, signal_rank, interference_rank)
+        plan = plan_for(self, n_channels, n_secondary, signal_rank, interference_rank)
         sizes, model = plan.sizes, self._model()
         model.check_enough(sizes, "Raise n_secondary.")
         if self.threshold is None:
             found = self._promise_for(sizes, model).performance(self._check_operating_point()[0])
         else:
             found = self._point_for(sizes, model).performance
-        labels = getattr(self, "_channel_order", None)
-        return plan.attach(found, model, self._signal().n_looks, labels)
+        return plan.attach(found, model, self._signal().n_looks, self._channel_order)
 
     def required_secondary(
         self,
@@ -267,7 +232,7 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
             K, or ``inf`` where no K up to a million is enough. Under mismatch, Pd can fall again
             with more snapshots.
         """
-        sizes = self._plan(n_channels, 1, signal_rank, interference_rank).sizes
+        sizes = plan_for(self, n_channels, 1, signal_rank, interference_rank).sizes
         return least_secondary(
             lambda K: self.performance(n_channels, K, signal_rank, interference_rank),
             self._model().least_secondary(sizes),
@@ -279,18 +244,6 @@ class BaseDetector(ClassifierMixin, AdaptiveEstimator):
         tags = AdaptiveEstimator.__sklearn_tags__(self)
         tags.estimator_type = "classifier"
         return tags
-
-    def _plan(self, N: int, K: int, r: int | None, t: int | None) -> Plan:
-        signal = self._signal()
-        usual = getattr(self, "field_", "real" if signal.signed else "complex")
-        field = usual if self.field == "auto" else self.field
-        channels = Channels.named(N, getattr(self, "_channel_order", None))
-        plan = plan_for(
-            channels, K, (r, t), field, self._centred(), signal, self._subspaces(), self.reduce
-        )
-        if signal.signed and (plan.sizes.signal_rank, field) != (1, "real"):
-            raise ValueError(NO_SIGN)
-        return plan
 
     def _check_operating_point(self) -> tuple[float, float | None]:
         check_option(self.response, "response", ("statistic", "margin"))

@@ -65,9 +65,7 @@ class Blueprint:
         If the data is no ``scene``, shrinkage to the scene is refused.
         """
         self.detector._check_channel_order(data)
-        fitted = Channels.named(
-            data.values.shape[-1], getattr(self.detector, "_channel_order", None)
-        )
+        fitted = Channels.named(data.values.shape[-1], self.detector._channel_order)
         channels = fitted if data.channels is None else Channels.of(data)
         blueprint = Blueprint(self.detector._prepared(data, channels, field, scene, usable))
         blueprint._channels = channels

@@ -74,8 +74,7 @@ class PowerCFAR(BaseDetector):
     (6.855393, array([0, 1]))
     """
 
-    signal_subspace = interference_subspace = threshold = None
-    field, assume_centered, response = "auto", True, "statistic"
+    covariance = None  # it has none; the other shared parameters are fixed at their defaults
 
     def __init__(
         self,

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core import CovarianceModel, SignalModel, reduce_subspaces
+from .._core import NO_SIGN, CovarianceModel, reduce_subspaces
 from .._validation import Channels, check_basis, check_probabilities, check_subspaces, unpack
 from ..theory import Losses, Performance, Reduction, Sizes
+from ._adaptive import AdaptiveEstimator
 from ._preparation import count_components, is_count
 
 _MOST = 10**6  # snapshots, which lose under 0.01 dB on a few hundred channels
@@ -33,34 +34,33 @@ class Plan(NamedTuple):
         return to
 
 
-def plan_for(
-    channels: Channels,
-    K: int,
-    ranks: tuple[int | None, int | None],
-    field: str,
-    centred: bool,
-    signal: SignalModel,
-    subspaces: list[Any],
-    reduce: Any,
-) -> Plan:
+def plan_for(detector: AdaptiveEstimator, N: int, K: int, r: int | None, t: int | None) -> Plan:
     """Return the sizes for a user's N, K, r and t. A rank of None is that of the subspace."""
-    N, (r, t) = channels.count, ranks
-    r = _rank(subspaces[0], N, "signal") if r is None else r
-    t = (_rank(subspaces[1], N, "interference") or 0) if t is None else t
+    signal, centred, (H, J) = detector._signal(), detector._centred(), detector._subspaces()
+    usual = getattr(detector, "field_", "real" if signal.signed else "complex")
+    field = usual if detector.field == "auto" else detector.field
+    own_subspaces = r is None and t is None
+    r = _rank(H, N, "signal") if r is None else r
+    t = (_rank(J, N, "interference") or 0) if t is None else t
     full = Sizes.checked(N, K, r, t, field, centred)
-    if reduce is None:
-        return Plan(full, full, 0.0)
-    if is_count(reduce):
-        return Plan(
-            Sizes.checked(count_components(reduce, N), K, r, t, field, centred), full, np.nan
-        )
-    matrix, reduction = check_basis(reduce, "reduce", channels, field), None
-    if ranks == (None, None):
-        H, J = check_subspaces(subspaces[0], subspaces[1], channels, field)
-        reduction = Reduction(matrix, reduce_subspaces(signal.of(H), J, matrix)[1], H, J)
-        t = reduction.reduced_J.shape[1]
-    sizes = Sizes.checked(matrix.shape[1], K, r, t, field, centred)
-    return Plan(sizes, full, np.nan if reduction is None or signal.replaces else reduction)
+    reduction: Reduction | float = np.nan
+    if detector.reduce is None:
+        n, reduction = N, 0.0
+    elif is_count(detector.reduce):
+        n = count_components(detector.reduce, N)
+    else:
+        channels = Channels.named(N, detector._channel_order)
+        matrix = check_basis(detector.reduce, "reduce", channels, field)
+        n = matrix.shape[1]
+        if own_subspaces:
+            H, J = check_subspaces(H, J, channels, field)
+            reduced_J = reduce_subspaces(signal.of(H), J, matrix)[1]
+            t = reduced_J.shape[1]
+            reduction = np.nan if signal.replaces else Reduction(matrix, reduced_J, H, J)
+    sizes = full if detector.reduce is None else Sizes.checked(n, K, r, t, field, centred)
+    if signal.signed and (sizes.signal_rank, field) != (1, "real"):
+        raise ValueError(NO_SIGN)
+    return Plan(sizes, full, reduction)
 
 
 def _rank(basis: Any, n_channels: int, kind: str) -> int | None:

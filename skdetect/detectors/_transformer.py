@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._typing import Array
 from .._validation import check_option, read_snapshots
 from ._adaptive import AdaptiveEstimator
-from ._docs import fill_docstring
+from ._parameters import fill_docstring
 
 
 @fill_docstring

@@ -202,15 +202,10 @@ class PfaCalibrated(ClassifierMixin, MetaEstimatorMixin, Estimator):
         turn = self._choose_turn(estimator, np.sort(scores), marked, rank)
         scores = np.sort(turn * scores)
         warn_of_ties(scores, turn * marked, rank, pfa)
-        point = HeldOutNull(scores, quantile=sure).at(pfa)
-        state = {
+        state = HeldOutNull(scores, quantile=sure).at(pfa).as_attributes() | {
             "estimator_": estimator,
             "classes_": classes,
             "null_scores_": scores,
-            "threshold_": point.threshold,
-            "threshold_method_": point.method,
-            "pfa_": point.pfa,
-            "pfa_std_error_": point.pfa_std_error,
             "_turn": turn,
             "_singly": singly,
             "_promise": (pfa, sure),

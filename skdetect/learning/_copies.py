@@ -18,7 +18,7 @@ def copy_to_train(template: Any, data: Data, given: Collection[str]) -> Any:
     labels = None if data.channels is None else list(map(str, data.channels))
     for fitted, fresh in _fitted_detectors(template, copy):
         width = getattr(template, "n_features_in_", fitted.n_features_in_)
-        order = getattr(fitted, "_channel_order", None)
+        order = fitted._channel_order
         for name, basis in zip(SUBSPACES, Blueprint.subspaces_of(fitted), strict=True):
             own = getattr(fitted, name)
             if name in given or basis is own or not basis.size:

@@ -57,6 +57,11 @@ class OperatingPoint:
     def performance(self) -> Performance:
         return self.null.performance(np.nan if self.pfa is None else self.pfa)
 
+    def as_attributes(self) -> dict[str, Any]:
+        """Return the fitted attributes by which an estimator shows this point."""
+        threshold = {"threshold_": self.threshold, "threshold_method_": self.method}
+        return threshold | {"pfa_": self.pfa, "pfa_std_error_": self.pfa_std_error}
+
     def require_threshold(self) -> float:
         self.null.rule()  # raises for the clairvoyant bound, which cannot score data
         if self.threshold is None:

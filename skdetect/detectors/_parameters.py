@@ -1,9 +1,34 @@
-"""The parts of the docstring that every detector shares."""
+"""The parameters that detectors share, and the parts of their docstrings that describe them.
 
+Detectors are dataclasses, so one with a parameter of its own declares only that. It still gets an
+``__init__`` that names them all, as scikit-learn needs. Equality and ``repr`` stay scikit-learn's.
+"""
+
+from dataclasses import KW_ONLY, dataclass
 from textwrap import indent
-from typing import TypeVar
+from typing import Any, TypeVar
+
+from numpy.typing import ArrayLike
 
 T = TypeVar("T", bound=type)
+
+
+@dataclass(eq=False, repr=False)
+class SharedParameters:
+    signal_subspace: ArrayLike | None = None
+    interference_subspace: ArrayLike | None = None
+    _: KW_ONLY
+    pfa: float = 1e-4
+    threshold: float | None = None
+    field: str = "auto"
+    assume_centered: bool = True
+    covariance: Any = "sample"
+    response: str = "statistic"
+    signal_model: str = "additive"
+    alternative: str = "two-sided"
+    confidence: float | None = None
+    reduce: Any = None
+
 
 _SUBSPACES = """\
 signal_subspace : array-like of shape (n_channels, rank), optional
