@@ -15,9 +15,9 @@ from ._route import Found, Route
 from ._threads import Threads
 from ._tiles import Tile, cut
 from .kernels import LANES
-from .kernels._bank import Beams, Factored, filled
+from .kernels._bank import Beams, filled
 from .kernels._cells import Results, Signal, Work, scan_windows
-from .kernels._cholesky import triangle
+from .kernels._cholesky import Factored, triangle
 from .kernels._lines import Gaps, Lines, scan_lines
 from .kernels._snapshots import Source
 from .kernels._tyler import STATE, Tyler
@@ -153,7 +153,7 @@ class CompiledRoute(Route):
             S,
             joint,
             cells=np.empty((count, LANES), np.intp),
-            raw=self._packs("raw", 2, self._snapshots.X.shape[-1]),
+            raw=self._packs("raw", self._snapshots.X.shape[-1]),
             snapshots=snapshots,
             order=np.arange(most + 4),
             chosen=np.empty(2 * most + 8, np.intp),

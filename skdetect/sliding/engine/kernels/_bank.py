@@ -14,34 +14,13 @@ import numpy as np
 from scipy import linalg
 
 from ...._typing import Array
-from ._cholesky import energy, row, whiten_four
-from .tracing import (
-    Buffer,
-    Value,
-    Variable,
-    any_lane,
-    clip,
-    kernel,
-    loop,
-    maximum,
-    pack,
-    sqrt,
-    sums_at_once,
-    where,
-)
+from ._cholesky import Factored, energy, row, whiten_four
+from .tracing import Buffer, Value, Variable, kernel, loop, sums_at_once
+from .tracing.functions import any_lane, clip, maximum, pack, sqrt, where
 
 TOGETHER = 8  # beams in a group of a table: the most that `sums_at_once` gives
 # Beams give m2 as a difference. If that magnifies rounding errors by more, the solves take over.
 MOST_GROWTH = 1e5
-
-
-class Factored(NamedTuple):
-    """The result of `cholesky`. Channel ``first`` is the first that is not the constant one."""
-
-    matrix: Any
-    factors: Any
-    first: Any
-    n: Any
 
 
 class Beams(NamedTuple):
@@ -107,9 +86,8 @@ def by_solves(
                 if find == "volumes":
                     m1.set(m1 * size)
                 else:
-                    part = _project_out(
-                        residual, residual.or_else(q > 0, row(S.matrix, S.n)), vector, S
-                    )
+                    left = residual.or_else(q > 0, row(S.matrix, S.n))
+                    part = _project_out(residual, left, vector, S)
                     m1 += part * abs(part) if find == "signed" else part.energy()
             out[start + member, 0] = m1
             if find != "volumes":  # a signal that fills the space leaves exactly nothing

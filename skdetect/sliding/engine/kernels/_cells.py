@@ -4,25 +4,13 @@ from typing import Any, NamedTuple
 
 from ...._numerics import Blend
 from . import LANES
-from ._bank import Beams, Factored, by_beams, by_solves
-from ._cholesky import cholesky, clear, energy, row
+from ._bank import Beams, by_beams, by_solves
+from ._cholesky import Factored, cholesky, clear, energy, row
 from ._snapshots import Source, add_outer_products, load
 from ._structure import blend, mirror
 from ._tyler import Tyler, reweigh
-from .tracing import (
-    Buffer,
-    Value,
-    Variable,
-    any_lane,
-    kernel,
-    loop,
-    maximum,
-    minimum,
-    pack,
-    value,
-    when,
-    where,
-)
+from .tracing import Buffer, Value, Variable, kernel, loop, value, when
+from .tracing.functions import any_lane, maximum, minimum, pack, where
 
 
 class Signal(NamedTuple):

@@ -4,21 +4,19 @@ A matrix is a lower triangle of packs, row after row. Its factor takes its place
 diagonal, which stays, and ``factors`` gets the reciprocals of the factor's own diagonal.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
-from .tracing import (
-    Buffer,
-    Value,
-    Variable,
-    clip,
-    kernel,
-    loop,
-    minimum,
-    pack,
-    sqrt,
-    sums_at_once,
-    when,
-)
+from .tracing import Buffer, Value, Variable, kernel, loop, sums_at_once, when
+from .tracing.functions import clip, minimum, pack, sqrt
+
+
+class Factored(NamedTuple):
+    """The result of `cholesky`. Channel ``first`` is the first that is not the constant one."""
+
+    matrix: Any
+    factors: Any
+    first: Any
+    n: Any
 
 
 def triangle(n: Any) -> Any:

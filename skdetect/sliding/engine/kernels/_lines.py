@@ -19,7 +19,8 @@ from ._cells import Results, Signal, Work, score
 from ._cholesky import clear, triangle
 from ._nearest import Search, find_usable
 from ._snapshots import Source, add_outer_products, keep_lanes, load
-from .tracing import Buffer, Value, Variable, kernel, loop, maximum, minimum, when, where
+from .tracing import Buffer, Value, Variable, kernel, loop, when
+from .tracing.functions import maximum, minimum, where
 
 
 class Lines(NamedTuple):

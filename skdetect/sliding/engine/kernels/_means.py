@@ -11,20 +11,8 @@ import numpy as np
 from ...._typing import Array
 from . import LANES
 from ._nearest import Search, find_usable, is_inside
-from .tracing import (
-    Buffer,
-    Memory,
-    Value,
-    Variable,
-    any_lane,
-    forever,
-    kernel,
-    loop,
-    minimum,
-    pack,
-    when,
-    where,
-)
+from .tracing import Buffer, Memory, Value, Variable, forever, kernel, loop, when
+from .tracing.functions import any_lane, minimum, pack, where
 
 Row = Callable[[Value], Buffer]
 
@@ -69,17 +57,9 @@ class _Sums:
             out[place:].as_packs()[0] = total
 
 
-def _edge(
-    ring: Buffer,
-    whole: Buffer,
-    outside: Buffer,
-    columns: Buffer,
-    sizes: Any,
-    j: Value,
-    sums: Buffer,
-) -> None:
-    """Fill in the cells from ``j`` on whose outer box lies flush at one edge."""
-    (*_, width, hole), first = sizes, columns[0, j]
+def _edge(work: Buffer, columns: Buffer, width: Value, hole: Value, j: Value) -> None:
+    """Sum the windows of the cells from ``j`` on, whose outer box lies flush at one edge."""
+    (outside, whole, sums, ring), first = (work[k] for k in range(4)), columns[0, j]
     before, after = Variable(0.0), Variable(0.0)
     for k in loop(width - hole + 1):
         sums[k] = before
@@ -98,7 +78,12 @@ def _edge(
 def _by_rows(
     planes: Buffer, rows: Buffer, columns: Buffer, sizes: Any, K: Value, work: Buffer, out: Buffer
 ) -> None:
-    """``work`` has four spare rows, and then a circle of rows that hold sums of four rows."""
+    """Fill ``out`` a row at a time.
+
+    The first rows of ``work`` get each column's sum ``outside`` the guard box and over the
+    ``whole`` outer box, sums of four of those ``along`` the row, and each cell's ``ring``.
+    The others are a circular buffer for sums of four rows of the map.
+    """
     (height, pierced, width, hole), length = sizes, planes.shape[2]
     outside, whole, along, ring = (work[k] for k in range(4))
     reach, side, zero = width // 2, (width - hole) // 2, whole.as_packs().zero
@@ -129,15 +114,7 @@ def _by_rows(
                 sums.add(lambda k: outside[k:], None, side, side + hole)
                 sums.store(ring[reach:])
             for end in loop(2):
-                _edge(
-                    ring,
-                    whole,
-                    outside,
-                    columns,
-                    sizes,
-                    end * minimum(length - reach, length - 1),
-                    along,
-                )
+                _edge(work, columns, width, hole, end * minimum(length - reach, length - 1))
             for first in loop(0, length, LANES):
                 total = ring.pack_at(j := minimum(first, length - LANES))
                 ratios = values[i].pack_at(j) * K / total

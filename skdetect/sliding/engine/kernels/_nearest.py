@@ -9,20 +9,8 @@ import numpy as np
 
 from ...._typing import Array
 from ...window import Span
-from .tracing import (
-    Buffer,
-    Number,
-    Value,
-    Variable,
-    clip,
-    forever,
-    kernel,
-    loop,
-    minimum,
-    value,
-    when,
-    where,
-)
+from .tracing import Buffer, Number, Value, Variable, forever, kernel, loop, value, when
+from .tracing.functions import clip, minimum, where
 
 
 class Axis(NamedTuple):

@@ -7,21 +7,8 @@ if it were the only one, since no member of a bank needs its products with anoth
 from typing import Any, NamedTuple
 
 from . import LANES
-from .tracing import (
-    Buffer,
-    Value,
-    Variable,
-    kernel,
-    loop,
-    maximum,
-    minimum,
-    pack,
-    sqrt,
-    sums_at_once,
-    value,
-    when,
-    where,
-)
+from .tracing import Buffer, Value, Variable, kernel, loop, sums_at_once, value, when
+from .tracing.functions import maximum, minimum, pack, sqrt, where
 
 
 class Matrix(NamedTuple):
@@ -69,15 +56,6 @@ def _subtract_tile(tile: Buffer, left: Buffer, right: Buffer, count: Value) -> N
             tile[first + each] = total
 
 
-def _solve_tile(tile: Buffer, upper: Buffer, factors: Buffer) -> None:
-    """Solve ``upper^H X = tile`` in place; ``factors`` are the reciprocals of the diagonal."""
-    rows = [tile[k] for k in range(LANES)]
-    for k in range(LANES):
-        tile[k] = solved = rows[k] * factors[k]
-        for later in range(k + 1, LANES):
-            rows[later] -= solved * upper.lane(later)[k].conj()
-
-
 @kernel
 def eliminate(matrix: Matrix, ridge: Value, factors: Buffer) -> None:
     """Eliminate the pivots, with ``ridge`` added to them, and note 1 / root of each."""
@@ -89,9 +67,7 @@ def eliminate(matrix: Matrix, ridge: Value, factors: Buffer) -> None:
         for block in loop(where(goes_on, minimum(panel, matrix.main) + 1, 0)):
             left, top = matrix.panel(where(block < matrix.main, block, panel)), block * LANES
             _subtract_tile(column[top:], left, column, minimum(top, pivots))
-            with when(whole := (block < panel) & (top + LANES <= pivots)):
-                _solve_tile(column[top:], left[top:], factors[top:])
-            for row in loop(top, where(whole, top, minimum(top + LANES, pivots))):
+            for row in loop(top, minimum(top + LANES, pivots)):
                 x = Variable(column[row])
                 for k in loop(top, row):
                     x -= column[k] * left.lane(row - top)[k].conj()

@@ -11,19 +11,8 @@ import numpy as np
 
 from ...._typing import Array
 from .._threads import Threads
-from .tracing import (
-    Buffer,
-    Value,
-    Variable,
-    forever,
-    kernel,
-    loop,
-    maximum,
-    trailing_zeros,
-    value,
-    when,
-    where,
-)
+from .tracing import Buffer, Value, Variable, forever, kernel, loop, value, when
+from .tracing.functions import maximum, trailing_zeros, where
 
 _CELLS_PER_TRAINING_CELL = 200  # in a block that is ranked at once: its bits must not be too sparse
 _SORTED_AT_ONCE = 2**20

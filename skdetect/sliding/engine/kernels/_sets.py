@@ -6,7 +6,8 @@ from ...._typing import Array
 from . import LANES
 from ._cholesky import cholesky, clear, energy, row, triangle, whiten_four
 from ._snapshots import Source, add_outer_products, load
-from .tracing import Buffer, Memory, Value, kernel, loop, minimum, pack, when, where
+from .tracing import Buffer, Memory, Value, kernel, loop, when
+from .tracing.functions import minimum, pack, where
 
 _MEMORY = Memory()
 
@@ -21,7 +22,7 @@ def whiten_sets(
     """
     (made, N), count, dtype = source.rotation.shape, cells.shape[1], source.rotation.dtype
     n = first + made
-    shapes = {"raw": (2, N), "all": (count + n + 3, n), "four": (5, n), "S": (triangle(n + 1),)}
+    shapes = {"raw": (N,), "all": (count + n + 3, n), "four": (5, n), "S": (triangle(n + 1),)}
     packs = tuple(_MEMORY.packs(name, *shape, dtype=dtype) for name, shape in shapes.items())
     work = *packs, _MEMORY.packs("factors", n + 1), np.empty((count, LANES), np.intp), np.arange(8)
     found = np.empty(cells.shape), np.empty((len(cells), n, n), dtype)

@@ -14,19 +14,8 @@ from ...._validation import to_field
 from .._snapshots import Snapshots
 from . import LANES
 from ._cholesky import row
-from .tracing import (
-    Buffer,
-    Value,
-    Variable,
-    forever,
-    kernel,
-    loop,
-    minimum,
-    pack,
-    sums_at_once,
-    when,
-    where,
-)
+from .tracing import Buffer, Value, Variable, forever, kernel, loop, sums_at_once, when
+from .tracing.functions import minimum, pack, where
 
 
 class Source(NamedTuple):
@@ -68,27 +57,21 @@ def reader(source: Source, cells: Buffer) -> Callable[[Value], Value]:
 def load(source: Source, cells: Buffer, count: Value, raw: Buffer, out: Buffer) -> None:
     """Centre and rotate the snapshots of ``cells``, ``(count, LANES)``; a blank one becomes NaN."""
     (made, N), n = source.rotation.shape, out.shape[1]
-    for first in loop(0, count, 2):  # two snapshots share each entry of the rotation
-        pair = first, minimum(first + 1, count - 1)
-        for half in loop(2):
-            own = minimum(first + half, count - 1)
-            read, blank = reader(source, cells[own]), Variable(pack(source.blank_zeros) > 0)
-            for k in loop(N):
-                raw[half, k] = (x := read(k)) - source.centre[k]
-                blank.set(blank & x.is_zero())
-            raw[half, 0] = where(blank, np.nan, raw[half, 0])
-            out[own, 0] = 1.0
-        for i in loop(0, made, together := sums_at_once(out) // 2):
+    for own in loop(count):
+        read, blank = reader(source, cells[own]), Variable(pack(source.blank_zeros) > 0)
+        for k in loop(N):
+            raw[k] = (x := read(k)) - source.centre[k]
+            blank.set(blank & x.is_zero())
+        raw[0] = where(blank, np.nan, raw[0])
+        out[own, 0] = 1.0
+        for i in loop(0, made, together := sums_at_once(out)):
             channels = [minimum(i + k, made - 1) for k in range(together)]
-            totals = [[Variable(out.zero) for _ in channels] for _ in pair]
+            totals = [Variable(out.zero) for _ in channels]
             for k in loop(N):
-                weights = [source.rotation[channel, k] for channel in channels]
-                for which, sums in enumerate(totals):
-                    for total, weight in zip(sums, weights, strict=True):
-                        total += raw[which, k] * weight
-            for own, sums in zip(pair, totals, strict=True):
-                for channel, total in zip(channels, sums, strict=True):
-                    out[own, n - made + channel] = total
+                for channel, total in zip(channels, totals, strict=True):
+                    total += raw[k] * source.rotation[channel, k]
+            for channel, total in zip(channels, totals, strict=True):
+                out[own, n - made + channel] = total
 
 
 def keep_lanes(snapshot: Buffer, kept: list[Value]) -> None:
@@ -99,27 +82,12 @@ def keep_lanes(snapshot: Buffer, kept: list[Value]) -> None:
 
 
 def _add_some(to: Buffer, start: Buffer, snapshots: list[Buffer]) -> None:
-    """Add a few outer products, to two rows at once so that they share their loads."""
-
-    def channel(k: Value | int) -> list[Value]:
-        return [each[k] for each in snapshots]
-
-    def add(rows: list[tuple[Any, list[Value]]], j: Value | int) -> None:
-        totals = [row(start, i)[j] for i, _ in rows]
-        for k, each in enumerate(snapshots):
-            x = each[j]
-            totals = [t + x * own[k].conj() for t, (_, own) in zip(totals, rows, strict=True)]
-        for total, (i, _) in zip(totals, rows, strict=True):
-            row(to, i)[j] = total
-
-    n = snapshots[0].shape[0]
-    with when(n % 2 == 1):
-        add([(0, channel(0))], 0)
-    for i in loop(n % 2, n, 2):
-        upper, lower = (i, channel(i)), (i + 1, channel(i + 1))
+    """Add a few outer products in one pass over the matrix."""
+    for i in loop(snapshots[0].shape[0]):
+        factors = [each[i].conj() for each in snapshots]
         for j in loop(i + 1):
-            add([upper, lower], j)
-        add([lower], i + 1)
+            products = (each[j] * factor for each, factor in zip(snapshots, factors, strict=True))
+            row(to, i)[j] = sum(products, start=row(start, i)[j])
 
 
 @kernel

@@ -6,9 +6,9 @@ will take away is left as it is, and the rest is changed.
 
 from typing import Any
 
-from ._bank import Factored
-from ._cholesky import row
-from .tracing import Buffer, Value, Variable, clip, loop, maximum, pack, when, where
+from ._cholesky import Factored, row
+from .tracing import Buffer, Value, Variable, loop, when
+from .tracing.functions import clip, maximum, pack, where
 
 # Cholesky is blind to the channels' scales, but a blend whose powers differ by 1e14 is singular.
 # Their ratio counts this much towards the loss, which then sends such a cell to the plain route.
@@ -41,17 +41,12 @@ def _ledoit_wolf(
             below += (row(S.matrix, i)[j] * unit).energy()
         square += 2 * below + (row(S.matrix, i)[i].real * unit).energy()
         mean[i] = where(S.first > 0, row(S.matrix, i)[0].conj() / K, 0.0)
-    for k in loop(0, count, 4):
-        four = [
-            snapshots[where(k + d < count, chosen[k + d], snapshots.shape[0] - 1)] for d in range(4)
-        ]
-        energies = [Variable(pack(0.0)) for _ in four]
+    for k in loop(count):
+        snapshot, energy = snapshots[chosen[k]], Variable(pack(0.0))
         for i in loop(S.first, S.n):
-            for energy, snapshot in zip(energies, four, strict=True):
-                energy += (snapshot[i] - mean[i]).energy()
-        for energy, snapshot in zip(energies, four, strict=True):
-            # The constant channel is zero in the lanes that do not train on this snapshot.
-            fourth += (energy * unit * where(S.first > 0, snapshot[0].real, 1.0)).energy()
+            energy += (snapshot[i] - mean[i]).energy()
+        # The constant channel is zero in the lanes that do not train on this snapshot.
+        fourth += (energy * unit * where(S.first > 0, snapshot[0].real, 1.0)).energy()
     distance = square + (S.n - S.first) * ((1 - level * unit).energy() - 1)
     return clip((fourth - square / K) / maximum(distance, 1e-100), 0.0, 1.0)
 

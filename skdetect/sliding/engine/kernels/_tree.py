@@ -15,19 +15,8 @@ from .._groups import Forms, Group
 from .._route import MOST_CELL_LOSS
 from . import LANES
 from ._panels import Matrix, border, copy_part, eliminate, mirror, read_forms, subtract_products
-from .tracing import (
-    Buffer,
-    Memory,
-    Value,
-    Variable,
-    clip,
-    kernel,
-    loop,
-    maximum,
-    minimum,
-    when,
-    where,
-)
+from .tracing import Buffer, Memory, Value, Variable, kernel, loop, when
+from .tracing.functions import clip, maximum, minimum, where
 
 _TRAINS, _TESTED = 2, 1  # bits, whose sum over some cells also shows a snapshot that all train on
 _MOST_UNSHARED = 2.5  # for each channel: the measured balance between G's size and factoring again

@@ -9,25 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._bank import Factored
-from ._cholesky import cholesky, clear, energy, row, whiten_four
+from ._cholesky import Factored, cholesky, clear, energy, row, whiten_four
 from ._snapshots import Source, add_outer_products, reader
-from .tracing import (
-    Buffer,
-    Value,
-    Variable,
-    any_lane,
-    clip,
-    forever,
-    kernel,
-    loop,
-    maximum,
-    minimum,
-    pack,
-    sqrt,
-    when,
-    where,
-)
+from .tracing import Buffer, Value, Variable, forever, kernel, loop, when
+from .tracing.functions import any_lane, clip, maximum, minimum, pack, sqrt, where
 
 _MOST_STEPS = 150  # ten times the usual number; a cell that needs more goes to the plain route
 _MOST_LOSS = 1e5  # beyond it, rounding errors exceed the tolerance

@@ -11,22 +11,11 @@ on disk. It follows that:
 - What changes within them is a `Variable`, or is stored in a `Buffer`. No index is checked.
 
 A `Value` is a truth value, an integer, or a real or complex number. It is one number or a pack of
-eight, one in each SIMD lane, and the kinds mix as they do in NumPy.
+eight, one in each SIMD lane, and the kinds mix as they do in NumPy. `functions` has the rest of
+their arithmetic.
 """
 
 from ._buffers import Buffer, Memory
 from ._control import Variable, forever, loop, when
 from ._kernel import kernel, sums_at_once
-from ._values import (
-    Number,
-    Value,
-    any_lane,
-    clip,
-    maximum,
-    minimum,
-    pack,
-    sqrt,
-    trailing_zeros,
-    value,
-    where,
-)
+from ._values import Number, Value, value

@@ -10,7 +10,8 @@ import numpy as np
 from ....._typing import Array
 from .. import LANES
 from ._code import ADDRESS, BOOL, INT, MASK, REAL, VECTOR, Register, cast, do, emit, intrinsic
-from ._values import Number, Value, pack, padded, value, widen
+from ._values import Number, Value, padded, value, widen
+from .functions import pack
 
 # A complex pack is eight real parts followed by eight imaginary ones.
 PACK = np.dtype([("real", float, LANES)])
