@@ -22,7 +22,6 @@ from ._blas import (
 )
 from ._blend import Blend
 from ._forms import QuadraticForm
-from ._gaussian import gaussian, unit_vectors, wishart_factor
 from ._kummer import LogKummer
 from ._linalg import (
     column_energy,
@@ -38,7 +37,15 @@ from ._linalg import (
 )
 from ._quadrature import integrate
 from ._roots import bisect_floats, solve_increasing
-from ._sampling import REPLICATES, sobol, weighted_levels, widen
+from ._sampling import (
+    REPLICATES,
+    gaussian,
+    sobol,
+    unit_vectors,
+    weighted_levels,
+    widen,
+    wishart_factor,
+)
 from ._scale import Scale
 from ._special import (
     log_beta,

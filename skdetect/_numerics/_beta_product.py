@@ -10,7 +10,7 @@ from scipy import special
 from .._typing import Array
 from ._batches import batches
 from ._roots import bisect_floats
-from ._special import stirling_rest
+from ._special import log_pochhammer
 
 # A hyperbola that leaves the saddle point upright and leans right. The integrand is bounded up to
 # a lean of pi / 4, so the trapezoidal rule's error is exp(-2 pi (pi / 8) / step) = 4e-14.
@@ -30,7 +30,7 @@ class BetaProduct:
 
     def __init__(self, first: float, step: float, count: int, b: float) -> None:
         self._a, self._b = first + step * np.arange(count), b
-        self._at_zero = _log_rising(self._a.astype(complex), b)
+        self._at_zero = log_pochhammer(self._a.astype(complex), b)
         self._mean, self._variance = map(float, self._cumulants(np.zeros(())))
 
     def log_odds(self, t: Array) -> Array:
@@ -67,18 +67,8 @@ class BetaProduct:
         width = 1 / np.sqrt(self._cumulants(saddle)[1] + saddle**-2.0)
         shift = width[:, None] * _PATH
         z = (self._a - saddle[:, None])[:, None, :] - shift[..., None]
-        log_transform = (self._at_zero - _log_rising(z, self._b)).sum(axis=-1)
+        log_transform = (self._at_zero - log_pochhammer(z, self._b)).sum(axis=-1)
         peak = log_transform[:, 0].real
         values = np.exp(log_transform - peak[:, None] - shift * t[:, None])
         area = ((values / (saddle[:, None] + shift)) @ _WEIGHTS).real * width * side
         return peak - saddle * t + np.log(area)
-
-
-def _log_rising(z: Array, b: float) -> Array:
-    """Return ``log(Gamma(z + b) / Gamma(z))`` for a complex ``z`` away from the negative axis."""
-    end = z + b
-    result = (end - 0.5) * special.log1p(b / z) + b * (np.log(z) - 1)
-    result += stirling_rest(end) - stirling_rest(z)
-    near = np.abs(z) < 44
-    result[near] = special.loggamma(end[near]) - special.loggamma(z[near])
-    return result

@@ -14,13 +14,16 @@ _MOST_TERMS = 8  # up to which a plain sum is several times quicker than SciPy's
 
 
 def log_pochhammer(x: Any, n: Any) -> Array:
-    """Return ``log(Gamma(x + n) / Gamma(x))``, without cancellation where ``x`` is large."""
-    x, n = np.broadcast_arrays(np.asarray(x, float), np.asarray(n, float))
-    end = x + n
-    stirling = (
-        (end - 0.5) * np.log1p(n / x) + n * (np.log(x) - 1) + stirling_rest(end) - stirling_rest(x)
-    )
-    return np.where(np.minimum(x, end) > 40, stirling, special.gammaln(end) - special.gammaln(x))
+    """Return ``log(Gamma(x + n) / Gamma(x))``, without cancellation where ``x`` is large.
+
+    ``x`` may be complex, if it is away from the negative axis.
+    """
+    x, end = np.broadcast_arrays(1.0 * x, 1.0 * x + n)
+    result = np.asarray((end - 0.5) * special.log1p(n / x) + n * (np.log(x) - 1))
+    result += stirling_rest(end) - stirling_rest(x)
+    near = np.minimum(np.abs(x), np.abs(end)) < 44
+    result[near] = special.loggamma(end[near]) - special.loggamma(x[near])
+    return result
 
 
 def stirling_rest(x: Array) -> Array:

@@ -1,4 +1,4 @@
-"""A law as users see it: thresholds, Pfa, Pd and required SINR, broadcast over arrays."""
+"""A law as users see it: thresholds, Pfa, Pd and required SINR, and a SciPy distribution."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from pandas import Series
-from scipy.special import logit
+from scipy.special import expit, logit
+from scipy.stats import rv_continuous
 
 from ..._numerics import solve_increasing
 from ..._typing import Array
@@ -18,11 +19,13 @@ from ..._validation import (
     power_ratio,
     swerling_shape,
 )
-from ._distribution import NullDistribution
 from ._statistic import StatisticLaw
 
 # The SINRs at which a mismatched target's Pd is tried, closest where curves bend.
 _SEARCH_DB = np.r_[-300, -60, -30, -20, -10:40:2.5, 40:100:5, 100:300:20, 300:1001:100]
+# The step of the density's central difference, as a share of the distance over which the log odds
+# bend. Its error is of the order of its square, and rounding adds 1e-9 over the step.
+_STEP = 1e-4
 
 
 class Performance(Stamped):
@@ -173,7 +176,7 @@ class Performance(Stamped):
             would cost with no reduction, and ``inf`` if K would then be too few.
         """
         if self._losses is None:
-            raise ValueError("This has no sizes to lose by. Use a detector's performance().")
+            raise ValueError("Losses need a detector's sizes. Use a detector's performance().")
         return Series(self._losses.in_db(self._default_pfa, covariance), name="loss_db")
 
     def null_distribution(self) -> Any:
@@ -251,3 +254,44 @@ def _first_crossing(miss: Callable[[Array, Array], Array], row: int) -> tuple[fl
             break
         grid = np.linspace(grid[peak - 1], grid[peak + 1], 11)
     return grid[0], grid[0]
+
+
+class NullDistribution(rv_continuous):
+    """The law of a `Performance` under H0, with a density from the slope of its log odds."""
+
+    def __init__(self, performance: Performance, **options: Any) -> None:
+        low, high = performance._law.support()
+        super().__init__(**options | {"a": low, "b": high, "name": "null"})
+        upper, self._median, lower = performance.threshold([0.25, 0.5, 0.75])
+        self._performance, self._spread = performance, upper - lower
+
+    def _updated_ctor_param(self) -> dict[str, Any]:
+        """Return the arguments with which SciPy makes the copy that it freezes."""
+        return {**super()._updated_ctor_param(), "performance": self._performance}
+
+    def _log_odds(self, x: Any) -> Array:
+        with np.errstate(divide="ignore"):
+            return self._performance._law.log_odds(np.ravel(x) * 1.0).reshape(np.shape(x))
+
+    def _sf(self, x: Array) -> Array:
+        return self._performance.pfa(x)
+
+    def _cdf(self, x: Array) -> Array:
+        return expit(self._log_odds(x))
+
+    def _isf(self, q: Array) -> Array:
+        return self._performance.threshold(q)
+
+    def _ppf(self, q: Array) -> Array:
+        return self._performance.threshold(1 - q)
+
+    def _pdf(self, x: Array) -> Array:
+        low, high, spread = self.a, self.b, self._spread
+        inset = np.maximum(1e-12 * spread * ((x == low) | (x == high)), 1e-11 * np.abs(x))
+        with np.errstate(invalid="ignore"):
+            x = np.clip(x, low + inset, high - inset)
+            bend = np.minimum(np.minimum(x - low, high - x), spread + np.abs(x - self._median))
+            points = np.nan_to_num([x - _STEP * bend, x, x + _STEP * bend])
+            before, odds, after = self._log_odds(points)
+            density = expit(odds) * expit(-odds) * (after - before) / (points[2] - points[0])
+        return np.where(np.isfinite(density), np.maximum(density, 0), 0.0)

@@ -20,8 +20,7 @@ from ..._numerics import (
     prime_sf,
 )
 from ..._typing import Array
-from ..law import RuleRecipe
-from ._roughness import rough_points
+from ..law import RuleRecipe, rough_points
 
 # First panels end where the density of log m2 has fallen by exp(-z**2 / 2) on either side.
 _SIGMAS = np.array([1.5, 4.2, 7.0, 10.0, 14.0, 20.0, 28.0, 38.0])

@@ -5,10 +5,8 @@ subspace, and ``m2``, its energy outside both subspaces. Their law depends on th
 SINR alone, so every detector that is a function of them is CFAR.
 """
 
-from ._density import draw, invariant_pdf, sample_invariant
-from ._growth import check_growth
+from ._custom import check_growth, rough_points
+from ._density import draw, invariant_pdf, likelihood_rule, sample_invariant
 from ._invariant import InvariantLaw, Sizes
-from ._likelihood import likelihood_rule
 from ._rule import Rule, RuleRecipe, glrt_rule, ratio_rule
-from ._sinr import output_sinr, signal_match
-from ._target import draw_target
+from ._target import draw_target, output_sinr, signal_match
