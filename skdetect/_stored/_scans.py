@@ -63,7 +63,7 @@ def _plan_of(job: Any) -> Any:
 
 
 class _Replayed(BaseDetector):
-    """A detector of which only the rule is known. Its threshold is the stored result's affair."""
+    """A detector of which only the rule is known. The stored result keeps the threshold."""
 
     law: NullLaw
 

@@ -55,8 +55,8 @@ def _real_lines(evidence: Evidence) -> str | None:
     if not where or evidence.quantum():  # quantised samples are real by chance
         return None
     return (
-        f"{where[0]} have no imaginary part, as the DC and Nyquist bins of a real signal's FFT do "
-        f"not. {_HARM} Leave them out, and test their real part on its own."
+        f"{where[0]} have no imaginary part, like the DC and Nyquist bins of a real signal's "
+        f"FFT. {_HARM} Leave them out, and test their real part on its own."
     )
 
 

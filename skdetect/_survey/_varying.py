@@ -17,7 +17,7 @@ _MOST_VALUES = 2**19  # these show a kurtosis that is 3% too high, below which P
 
 
 def _blocks(evidence: Evidence) -> tuple[list[Array], float]:
-    """Return runs of nearly independent rows' energies, and their swing in dB, if real."""
+    """Return runs of nearly independent rows' energies, and any significant swing in dB."""
     X, least = evidence.values, max(3 * evidence.problem.sizes.n_free, 30)
     if len(X) < least:
         return [], 0.0

@@ -1,5 +1,10 @@
-"""Fitted state: set all at once, and stamped with the version of its layout."""
+"""Fitted state: set all at once, and stamped with the version of its layout.
 
+skops cannot open a pandas or xarray object, so each is stored as a tuple of its kind and of plain
+arrays. What those cannot hold exactly, such as a categorical index, is left as it is.
+"""
+
+from collections.abc import Callable
 from importlib import import_module
 from inspect import signature
 from typing import Any, ClassVar, Self
@@ -9,13 +14,14 @@ import pandas as pd
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._optional import require
 from .._typing import Array
 from ._alignment import label_keys, warn_by_position
 from ._containers import Data
 from ._numbers import read_snapshots
-from ._portable import from_plain, to_plain
 
 FORMAT_VERSION = 3
+_MARK = "skdetect.labelled"
 
 
 class Stamped:
@@ -23,7 +29,7 @@ class Stamped:
 
     def __getstate__(self) -> dict[str, Any]:
         state: Any = super().__getstate__()
-        plain = {name: to_plain(value) for name, value in (state or {}).items()}
+        plain = {name: _to_plain(value) for name, value in (state or {}).items()}
         return plain | {"_format_version": FORMAT_VERSION}
 
     def __copy__(self) -> Self:
@@ -36,7 +42,7 @@ class Stamped:
 
     def _current(self, state: dict[str, Any], unstamped: int) -> dict[str, Any]:
         """Return a stored state in today's format."""
-        state = {name: from_plain(value) for name, value in state.items()}
+        state = {name: _from_plain(value) for name, value in state.items()}
         version = state.pop("_format_version", unstamped)
         if version > FORMAT_VERSION:
             raise ValueError(
@@ -104,7 +110,8 @@ class Estimator(Stamped, BaseEstimator):
         """Check the number of channels against the fit, and their labels if they have any."""
         named = data.is_table if self._channel_order is None else hasattr(self, "feature_names_in_")
         plain = not (named or hasattr(self, "feature_names_in_"))
-        if not (plain and data.values.shape[-1] == self.n_features_in_):  # which is slow to pass
+        # scikit-learn's check is slow, so it is skipped where it would surely pass.
+        if not (plain and data.values.shape[-1] == self.n_features_in_):
             validate_data(self, _features(data, named), skip_check_array=True, reset=False)
         self._check_channel_order(data)
 
@@ -148,3 +155,43 @@ def _features(data: Data, named: bool) -> Any:
     """Return something from which scikit-learn reads the number of channels, and their names."""
     stand_in = np.empty((1, data.values.shape[-1]))
     return pd.DataFrame(stand_in, columns=data.channels) if named else stand_in
+
+
+def _to_plain(value: Any) -> Any:
+    """Return a value in a form that every tool can store, and `_from_plain` brings back."""
+    kind, parts = type(value).__name__, list[Any]()
+    if type(value) is pd.RangeIndex:
+        parts = [value.start, value.stop, value.step, value.name]
+    elif type(value) is pd.MultiIndex:
+        parts = [value.get_level_values(k) for k in range(value.nlevels)]
+    elif type(value) is pd.Index and (value.dtype == "string" or isinstance(value.dtype, np.dtype)):
+        parts = [value.to_numpy(), str(value.dtype), value.name]
+    elif type(value) is pd.Series and isinstance(value.dtype, np.dtype):
+        parts = [value.to_numpy(), value.index, value.dtype.str, value.name]
+    elif type(value) is pd.DataFrame and set(value.dtypes) == {(values := value.to_numpy()).dtype}:
+        parts = [values, value.index, value.columns, values.dtype.str]
+    elif kind == "DataArray" and isinstance(value.data, np.ndarray):
+        stacked = {d: list(value.get_index(d).names) for d in value.dims}
+        stacked = {dim: names for dim, names in stacked.items() if len(names) > 1}
+        flat = value.reset_index(list(stacked))
+        coords = {name: (each.dims, each.values, each.attrs) for name, each in flat.coords.items()}
+        parts = [stacked, flat.data, coords, flat.dims, flat.name, flat.attrs]
+    return (_MARK, kind, *map(_to_plain, parts)) if parts else value
+
+
+_BUILDERS: dict[str, Callable[..., Any]] = {
+    "RangeIndex": lambda start, stop, step, name: pd.RangeIndex(start, stop, step, name=name),
+    "MultiIndex": lambda *levels: pd.MultiIndex.from_arrays(levels),
+    "Index": lambda values, dtype, name: pd.Index(values, dtype, name=name, tupleize_cols=False),
+    "Series": pd.Series,
+    "DataFrame": pd.DataFrame,
+    "DataArray": lambda stacked, values, *rest: (
+        require("xarray", "dask").DataArray(values, *rest).set_index(stacked)
+    ),
+}
+
+
+def _from_plain(value: Any) -> Any:
+    if type(value) is tuple and value and isinstance(value[0], str) and value[0] == _MARK:
+        return _BUILDERS[value[1]](*map(_from_plain, value[2:]))
+    return value

@@ -34,7 +34,7 @@ class Request:
     reduction_db: float = 0.0  # the mean SINR that the member's reduction loses in its scene
 
     @property
-    def n_lit(self) -> int:
+    def n_shown(self) -> int:
         """How many of those looks the member is shown."""
         return min(self.member.n_looks, self.spread)
 
@@ -42,12 +42,12 @@ class Request:
     def share_db(self) -> float:
         """Their share of the SINR, less a reduction's loss unless a simulation shows that."""
         lost = self.reduction_db if self.scene is None else 0.0
-        return float(10 * np.log10(self.n_lit / self.spread) - lost)
+        return float(10 * np.log10(self.n_shown / self.spread) - lost)
 
     def seen(self, targets: Array) -> Array:
         """Return rows ``(swerling, cos2, sinr_db)`` for what the member is shown."""
         seen = targets + np.array([0, 0, self.share_db])
-        if self.n_lit == 1:  # a snapshot fades as a whole, even if its channels are integrated
+        if self.n_shown == 1:  # a snapshot fades as a whole, even if its channels are integrated
             seen[:, 0] -= np.isin(seen[:, 0], (2, 4))
         return seen
 
@@ -124,7 +124,7 @@ def _sharing_key(request: Request) -> Any:
 def _rig(group: list[Request]) -> Rig:
     scene, member, positive = group[0].scene, group[0].member, group[0].positive
     assert scene is not None
-    scene = with_looks(scene, group[0].n_lit)
+    scene = with_looks(scene, group[0].n_shown)
     if (problem := member.problem) is None:
         return Rig(scene, (member.estimator,), layout=member.layout, positive=positive)
     whitening = problem.whitening(covariance_gains(seen_through(scene, problem.matrix).covariance))

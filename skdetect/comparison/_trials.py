@@ -46,12 +46,12 @@ class Rig:
     def signal(self, size: int, cos2: float, swerling: int, seed: int) -> Array:
         """Draw targets of unit SINR."""
         scene = self.scene
-        lit = scene.sample_signal(size, 0.0, cos2=cos2, swerling=swerling, random_state=seed)
+        signal = scene.sample_signal(size, 0.0, cos2=cos2, swerling=swerling, random_state=seed)
         if self.positive and (scene.field, scene.signal_rank) == ("real", 1):
             # The matched filter is blind to a mismatched part, which is orthogonal once whitened.
-            amplitudes = lit @ np.linalg.solve(scene.covariance, scene.signal_subspace)
-            lit = np.where(amplitudes < 0, -lit, lit)
-        return np.pad(lit, [(0, 0), (0, self.n_looks - lit.shape[1]), (0, 0)])
+            amplitudes = signal @ np.linalg.solve(scene.covariance, scene.signal_subspace)
+            signal = np.where(amplitudes < 0, -signal, signal)
+        return np.pad(signal, [(0, 0), (0, self.n_looks - signal.shape[1]), (0, 0)])
 
     def prepare(self, size: int, rng: np.random.Generator) -> Callable[[Array, float], list[Array]]:
         """Draw the secondary data, and return a function that scores each trial's looks."""

@@ -97,7 +97,7 @@ class Blueprint:
         return problem
 
     def check_takes(self, bank: Any) -> None:
-        """Refuse a bank that the detector has no use for, before its shape is found fault with."""
+        """Refuse a bank that the detector cannot use, before any complaint about its shape."""
         if bank is not None and isinstance(self.model(), NoisePower):
             raise ValueError(NO_SUBSPACES)
 

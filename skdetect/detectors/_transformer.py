@@ -1,5 +1,6 @@
 """The maximal invariant as a scikit-learn transformer."""
 
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from ._parameters import fill_docstring
 
 
 @fill_docstring
+@dataclass(eq=False, repr=False)
 class MaximalInvariant(TransformerMixin, AdaptiveEstimator):
     """Reduce each snapshot to the two numbers that every invariant test depends on.
 
@@ -41,26 +43,16 @@ class MaximalInvariant(TransformerMixin, AdaptiveEstimator):
     array([[9., 4.]])
     """
 
-    _live = ("output",)
+    signal_subspace: ArrayLike | None = None
+    interference_subspace: ArrayLike | None = None
+    _: KW_ONLY
+    output: str = "m"
+    field: str = "auto"
+    assume_centered: bool = True
+    covariance: Any = "sample"
+    reduce: Any = None
 
-    def __init__(
-        self,
-        signal_subspace: ArrayLike | None = None,
-        interference_subspace: ArrayLike | None = None,
-        *,
-        output: str = "m",
-        field: str = "auto",
-        assume_centered: bool = True,
-        covariance: Any = "sample",
-        reduce: ArrayLike | None = None,
-    ) -> None:
-        self.signal_subspace = signal_subspace
-        self.interference_subspace = interference_subspace
-        self.output = output
-        self.field = field
-        self.assume_centered = assume_centered
-        self.covariance = covariance
-        self.reduce = reduce
+    _live = ("output",)
 
     def fit(
         self,

@@ -32,9 +32,17 @@ from .._warn import warn
 from ..detectors import SUBSPACES, BaseDetector, MultiLookGLRT, threshold_options
 from ..exceptions import CalibrationWarning
 from ..theory import HeldOutNull
-from ._checks import depends_on_batch, labelled_direction, warn_of_direction, warn_of_ties
 from ._copies import copy_to_train
-from ._scores import convention, final_estimator, is_supervised, target_score
+from ._scores import (
+    convention,
+    depends_on_batch,
+    final_estimator,
+    is_supervised,
+    labelled_direction,
+    target_score,
+    warn_of_direction,
+    warn_of_ties,
+)
 
 _MOST_TARGETS = 500  # that are scored to check the direction
 _SLIDING = (

@@ -51,10 +51,13 @@ class ComplexToReal(TransformerMixin, Estimator):
         data = self._read_test_data(X).values
         check_finite(data)
         data = np.asarray(data, complex)
-        return np.hstack([part(data) for part in _PARTS[self._setting("representation")].values()])
+        return np.hstack([part(data) for part in self._parts().values()])
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
         """Return the names of the output columns, such as ``x0_real`` and ``x0_imag``."""
         check_is_fitted(self)
-        names, parts = self._input_names(input_features), _PARTS[self._setting("representation")]
+        names, parts = self._input_names(input_features), self._parts()
         return np.array([f"{name}_{part}" for part in parts for name in names], dtype=object)
+
+    def _parts(self) -> dict[str, Any]:
+        return _PARTS[check_option(self._setting("representation"), "representation", _PARTS)]

@@ -16,7 +16,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from skdetect import GLRT, MPID, ComplexToReal, DetectorComparison, PfaCalibrated, Scenario
-from skdetect.comparison import _structure
+from skdetect.comparison import _scenes
 from skdetect.datasets import make_detection
 from skdetect.exceptions import DataWarning
 
@@ -71,12 +71,12 @@ def test_the_scene_is_persymmetric_only_if_the_data_allows_it():
 
 @pytest.mark.parametrize("field", ["real", "complex"])
 def test_the_tests_of_structure_keep_their_level(rng, monkeypatch, field):
-    monkeypatch.setattr(_structure, "CHANCE", 0.2)
+    monkeypatch.setattr(_scenes, "CHANCE", 0.2)
     J, means, asymmetries = np.ones((5, 1)), 0, 0
     for Z in noise(rng, 400, 7, 5, field=field) + 9 * noise(rng, 400, 7, 1, field=field):
         S = np.cov(Z.T)
-        means += _structure.mean_is_real(Z.mean(axis=0), S, J, 6)
-        asymmetries += _structure.asymmetry_is_real(S, (S + S[::-1, ::-1].conj()) / 2, J, 6)
+        means += _scenes.mean_is_significant(Z.mean(axis=0), S, J, 6)
+        asymmetries += _scenes.asymmetry_is_significant(S, (S + S[::-1, ::-1].conj()) / 2, J, 6)
     assert_rate(means, 400, 0.2)
     assert 0 < asymmetries < 0.2 * 400  # a bound
 

@@ -113,6 +113,8 @@ def test_complex_to_real(rng):
     assert_array_equal(as_complex(frame), X)
     modulus, phase = np.hsplit(ComplexToReal("polar").fit_transform(X), 2)
     assert_allclose(modulus * np.exp(1j * phase), X)
+    with pytest.raises(ValueError, match="representation must be one of"):
+        ComplexToReal().fit(X).set_params(representation="modulus").transform(X)
 
 
 CLASSIFIERS = {
