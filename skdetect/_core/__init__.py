@@ -13,7 +13,6 @@ bin, or each trial. The options are applied here and nowhere else, which is why 
 faster routes of `skdetect.sliding` are other ways to the same numbers, and are tested against it.
 """
 
-from ._invariants import bank_invariants, bank_look_statistic
 from ._problem import Problem
 from ._reduction import reduce_data, reduce_interference, reduce_subspaces
 from ._scatter import Summary, summarise
@@ -21,7 +20,7 @@ from ._scene import principal_components, scene_covariance
 from ._signal import NO_SIGN, SignalModel
 from ._sketch import Sketch, directions, median, spread
 from ._streaming import project, stream
-from ._trained import Trained
+from ._trained import Trained, bank_invariants, bank_look_statistic, split_energy
 from ._whitening import Whitening
 from .noise import (
     Blended,

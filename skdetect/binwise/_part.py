@@ -9,7 +9,7 @@ from .._core import Trained
 from .._typing import Array
 from .._validation import field_of
 from ..detectors import Blueprint
-from ..theory import OperatingPoint, as_if_all_looks
+from ..theory import OperatingPoint
 from ._inputs import is_present, own_bins
 
 
@@ -39,30 +39,18 @@ class Part:
         return own_bins(X, self.bins, field_of(self.trained.whitener))
 
     def statistic(self, X: Array) -> Array:
-        """Score ``(bins, samples, looks, N)`` as ``(samples, own bins, members)``.
-
-        A sample that lacks some looks is tested on the others, as in a sliding window, and gets the
-        statistic that has the same p-value with all of them. With none it gets NaN.
-        """
+        """Score ``(bins, samples, looks, N)`` as ``(samples, own bins, members)``, or NaN."""
         looks, null = self.own_bins(X), self.point.null
-        counts, n_looks = is_present(looks).sum(axis=-1), looks.shape[2]
-        if n_looks > 1 and counts.min() < n_looks:  # the missing looks go last
-            order = np.argsort(~is_present(looks), kind="stable")
-            looks = np.take_along_axis(looks, order[..., None], axis=2)
-        found = np.full((*counts.shape, len(self.members)), np.nan)
-        for count in np.flatnonzero(np.bincount(counts.ravel())[1:]) + 1:
-            chosen = counts == count if counts.min() < n_looks else slice(None)
-            with np.errstate(all="ignore"):
-                m1, m2 = (each[chosen].ravel() for each in self.trained.score(looks[:, :, :count]))
-            if len(lost := np.flatnonzero(~(np.abs(m1) + m2 < 1e300))):
-                index = self.bins[np.nonzero(counts == count)[0][lost[0] // len(self.members)]]
-                raise ValueError(
-                    f"Bin {index} of X is over 1e150 times larger than its secondary data, and its "
-                    "energy overflows. Give both in the same unit."
-                )
-            statistic = null.rule().statistic(m1, m2)
-            statistic = as_if_all_looks(statistic, null.recipe.law, int(count), n_looks)
-            found[chosen] = statistic.reshape(found[chosen].shape)
+        with np.errstate(all="ignore"):
+            m1, m2 = self.trained.score_present(looks, null.recipe.law)
+            scored = np.abs(m1) + m2 < 1e300
+        if (lost := is_present(looks).any(axis=-1, keepdims=True) & ~scored).any():
+            raise ValueError(
+                f"Bin {self.bins[np.argwhere(lost)[0, 0]]} of X is over 1e150 times larger than "
+                "its secondary data, and its energy overflows. Give both in the same unit."
+            )
+        found = np.full(m1.shape, np.nan)
+        found[scored] = null.rule().statistic(m1[scored], m2[scored])
         return found.swapaxes(0, 1)
 
 

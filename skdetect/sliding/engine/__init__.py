@@ -15,7 +15,6 @@ that a cell may have lost, and the plain route does that cell again by QR if the
 `Windows` tells every route which cells train which, also around cells that cannot be used.
 """
 
-from ._looks import read_looks
 from ._plan import ScanPlan
 from ._run import Run
 from ._snapshots import Snapshots

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._core import SampleCovariance, bank_invariants
+from ..._core import SampleCovariance, bank_invariants, split_energy
 from ..._numerics import energy, hermitian
 from ..._typing import Array
 from ._plan import ScanPlan
@@ -54,9 +54,9 @@ def _by_cholesky(rotated: Rotated, data: Array, windows: Array) -> tuple[Array, 
         m1 = np.full((len(x), 1 if signals is None else len(signals)), np.nan)
         return m1, m1, m1[:, 0]  # which sends the batch to QR
     loss = (diagonal / np.diagonal(factor, axis1=1, axis2=2)[:, :n].real ** 2).sum(axis=1)
-    white, d = factor[:, n, :n], n - rotated.rank
+    white = factor[:, n, :n]
     if signals is None:
-        return energy(white[:, None, d:]), energy(white[:, None, :d]), loss
+        return *split_energy(white, rotated.rank), loss
     rows = signals.reshape(-1, n) - mean[:, None] if rotated.replaces else signals.reshape(-1, n)
     rows = rows @ hermitian(np.linalg.inv(factor[:, :n, :n]))
     return *bank_invariants(white, rows.reshape(-1, *signals.shape), rotated.signed), loss

@@ -8,7 +8,6 @@ import numpy as np
 from ..._numerics import Blend, unit_columns
 from ..._typing import Array
 from ..window import Span
-from . import kernels
 from ._plan import ScanPlan
 from ._rotated import FOR_MODEL
 from ._route import Found, Route
@@ -20,7 +19,7 @@ from .kernels._cells import Results, Signal, Work, scan_windows
 from .kernels._cholesky import Factored, triangle
 from .kernels._lines import Gaps, Lines, scan_lines
 from .kernels._snapshots import Source
-from .kernels._tyler import STATE, Tyler
+from .kernels._tyler import STATE, Iteration
 from .kernels.tracing import Memory
 
 _GROUP_BYTES = 2**24  # the partial sums of one group of cells
@@ -39,7 +38,7 @@ class CompiledRoute(Route):
     def is_usable_for(cls, plan: ScanPlan) -> bool:
         model, signal = plan.problem.model, plan.problem.signal
         served = type(model) in FOR_MODEL and not (signal.n_looks > 1 and signal.replaces)
-        return served and plan.compiled and kernels.available()
+        return served and plan.uses_kernels
 
     def scores(self, threads: Threads) -> Array:
         rotated, X, spans = self._rotated, self._snapshots.X, self._plan.spans
@@ -50,7 +49,7 @@ class CompiledRoute(Route):
         self._n = self._first + rotated.rotation.shape[1]
         self._source = Source.of(self._snapshots, rotated.rotation, rotated.centre)
         self._signal = self._lay_out_signal()
-        if rotated.tyler:  # its windows share nothing
+        if rotated.rounding is not None:  # in Tyler's estimate, windows share nothing
             return super().scores(threads)
         # Lines run along the looks, or else the longer side. A 1-D window has a spare axis across.
         *others, along = sorted(spans, key=lambda span: (span.looks, span.reach))
@@ -124,11 +123,11 @@ class CompiledRoute(Route):
         return Signal(rotated.rank, plan.members, bases, beams, *options, looks)
 
     def _model(self, K: int) -> Any:
-        if (tyler := self._rotated.tyler) is not None:
+        if self._rotated.rounding is not None:
             state = self._memory.packs("state", K, len(STATE))
             four = self._packs("four", 5, self._n - self._first)
             four[-1] = 0
-            return Tyler(tyler.tolerance, tyler.rounding, state, four)
+            return Iteration(self._rotated.rounding, state, four)
         if (blend := self._rotated.blend) is not None:
             return Blend(1.0 * blend.sample, 1.0 * blend.power, 1.0 * blend.constant, blend.optimal)
         return self._rotated.signs

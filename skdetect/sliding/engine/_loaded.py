@@ -9,7 +9,6 @@ import numpy as np
 
 from ..._core import Blended
 from ..._typing import Array
-from . import kernels
 from ._groups import Forms, Group, GroupRoute, many_channels
 from ._plan import ScanPlan
 
@@ -27,8 +26,8 @@ class LoadedRoute(GroupRoute):
         sizes, least = plan.problem.sizes, many_channels(plan)
         if type(plan.problem.model) is not Blended or least == np.inf:
             return False
-        rival = plan.compiled and kernels.available()  # the line kernel
-        return sizes.n_free > sizes.n_secondary + least * rival
+        # The line kernel is the quicker one until the channels outnumber K by that many.
+        return sizes.n_free > sizes.n_secondary + least * plan.uses_kernels
 
     def _fill(self, forms: Forms, data: Array, group: Group) -> None:
         counts = np.bincount((group.rest - group.rest.min()).ravel())

@@ -12,6 +12,7 @@ from ..._numerics import batches
 from ..._typing import Array
 from ...theory import NullLaw
 from ..window import Span
+from . import kernels
 from ._threads import Threads
 
 
@@ -54,6 +55,10 @@ class ScanPlan:
     @property
     def width(self) -> int:
         return (4 if self.listing else 1) if self.best else self.members
+
+    @property
+    def uses_kernels(self) -> bool:
+        return self.compiled and kernels.available()
 
     @property
     def trains_around(self) -> bool:

@@ -11,11 +11,11 @@ from ..._core import NoisePower
 from ..._numerics import batches, energy
 from ..._typing import Array
 from ..window import Span, count_training
-from . import kernels
 from ._plan import ScanPlan
 from ._route import Found, Route
 from ._threads import Threads
 from ._windows import count_in_windows, whole_windows
+from .kernels import LANES
 from .kernels._means import nearest_sums, ring_ratios
 from .kernels._ranks import ring_ranks
 
@@ -30,7 +30,7 @@ class PowerRoute(Route):
     def scores(self, threads: Threads) -> Array:
         self._model = cast(NoisePower, self._plan.problem.model)
         self._threads = Threads(threads.count)  # with no progress bar for each sub-grid
-        self._compiled, windows = self._plan.compiled and kernels.available(), self._windows
+        self._compiled, windows = self._plan.uses_kernels, self._windows
         self._by_sums = self._compiled and self._model.method == "ca"
         if self._by_sums:  # no windows are listed, so a cell holds only a few numbers
             self._cost = 8
@@ -117,7 +117,7 @@ class PowerRoute(Route):
     def _over_means(self, planes: Array, spans: tuple[Span, ...], K: int) -> Array:
         """Return each cell's power over the mean of its training cells."""
         boxes = _boxes(planes, spans)
-        if self._compiled and planes.shape[2] >= kernels.LANES:
+        if self._compiled and planes.shape[2] >= LANES:
             return ring_ratios(planes, boxes, _sizes(spans), K)
         pairs = list(zip(spans, boxes, strict=True))
         rows, columns = (span.beside_guard(*box) for span, box in pairs)

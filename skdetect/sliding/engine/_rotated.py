@@ -1,20 +1,12 @@
 """The coordinates that all quick routes work in."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._core import Blended, Persymmetric, SampleCovariance, Sketch, Tyler
 from ..._numerics import Blend, hermitian, triangular
 from ..._typing import Array
-
-
-class FixedPoint(NamedTuple):
-    """What a quick route needs to find Tyler's estimate."""
-
-    tolerance: float
-    rounding: Array  # a snapshot times this is no shorter than its rounding errors, once rotated
 
 
 @dataclass(frozen=True)
@@ -30,7 +22,8 @@ class Rotated:
     # What the model makes of the rotated snapshots, if not their plain sum; see `FOR_MODEL`.
     signs: Array | None = None  # it averages with the sum for ``conj(z) * signs``
     blend: Blend | None = None
-    tyler: FixedPoint | None = None
+    # For Tyler's estimate: a snapshot times this is no shorter than its rotated rounding errors.
+    rounding: Array | None = None
 
     @classmethod
     def of(cls, sketch: Sketch, rotation: Array | None = None) -> "Rotated":
@@ -59,8 +52,7 @@ def _for_blend(sketch: Sketch) -> Rotated:
 def _for_tyler(sketch: Sketch) -> Rotated:
     gains = sketch.whitening.gains
     error = sketch.data.precision * np.linalg.norm(sketch.whitener / gains[:, None])
-    rounding = gains * (error / np.sqrt(len(gains)))
-    return replace(Rotated.of(sketch), tyler=FixedPoint(Tyler.tolerance, rounding))
+    return replace(Rotated.of(sketch), rounding=gains * (error / np.sqrt(len(gains))))
 
 
 def _for_persymmetry(sketch: Sketch) -> Rotated | None:

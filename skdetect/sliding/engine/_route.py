@@ -12,11 +12,10 @@ import numpy as np
 from ..._core import Sketch
 from ..._numerics import batches
 from ..._typing import Array
-from ._looks import read_looks, score_present_looks
 from ._plan import ScanPlan
 from ._snapshots import Snapshots
 from ._threads import Threads
-from ._tiles import boxes
+from ._tiles import boxes, cells_in
 from ._windows import Windows, by_count
 
 # Forming S squares the condition number. A cell's loss is how much that magnifies rounding errors.
@@ -55,8 +54,8 @@ class Route:
     def scores(self, threads: Threads) -> Array:
         """Return the results of all cells; NaN for those that have none."""
         self._results = np.empty((prod(self._snapshots.grid), self._plan.width))
-        stacks = boxes(self._snapshots.grid, self._plan.spans, self._cost, threads.count)
-        threads.each(lambda locate: self._score(locate()), stacks)
+        parts = boxes(self._snapshots.grid, self._plan.spans, self._cost, threads.count)
+        threads.each(lambda box: self._score(cells_in(box)), parts)
         return self._results
 
     def score_again(self, cells: Array, windows: Windows) -> None:
@@ -109,17 +108,20 @@ class Route:
     def _plainly(self, windows: Array) -> Found:
         def score(rows: Array) -> tuple[Array, Array]:
             Z = self._snapshots.read(rows[:, :-1])
-            looks = read_looks(self._snapshots, rows[:, -1], self._plan.spans[0])[0]
-            if looks.shape[1] > 1 and self._plan.trains_around:
-                return score_present_looks(self._plan, self._by_core, Z, looks)
-            return self._by_core(Z, looks)
+            return self._by_core(Z, self._snapshots.read_looks(rows[:, -1], self._plan.spans[0])[0])
 
         return Found(*map(np.vstack, zip(*map(score, self._batches(windows)), strict=True)))
 
     def _by_core(self, Z: Array, looks: Array) -> tuple[Array, Array]:
-        """Train on each cell's ``Z`` and score its ``looks``; NaN if any snapshot is missing."""
+        """Train on each cell's ``Z`` and score its ``looks``; NaN if a snapshot is missing.
+
+        A plan that trains around missing cells also does without missing looks.
+        """
         m1, m2 = np.full((2, len(Z), self._plan.members), np.nan)
-        if (sound := np.isfinite(Z).all(axis=(1, 2)) & np.isfinite(looks).all(axis=(1, 2))).any():
+        present = np.asarray(np.isfinite(looks).all(axis=2))
+        testable = present.any(axis=1) if self._plan.trains_around else present.all(axis=1)
+        if (sound := testable & np.isfinite(Z).all(axis=(1, 2))).any():
             trained = self._sketch.whitening.train(Z[sound], self._sketch.data.precision, True)
-            m1[sound], m2[sound] = (each[:, 0] for each in trained.score(looks[sound, None]))
+            law = self._plan.problem.with_secondary(Z.shape[1]).law
+            m1[sound, None], m2[sound, None] = trained.score_present(looks[sound, None], law)
         return m1, m2

@@ -13,7 +13,6 @@ import numpy as np
 from ..._core import SampleCovariance
 from ..._numerics import cholesky, gram, times_upper
 from ..._typing import Array
-from . import kernels
 from ._groups import Forms, Group, GroupRoute, many_channels
 from ._plan import ScanPlan
 from ._route import MOST_CELL_LOSS
@@ -44,7 +43,7 @@ class SharedRoute(GroupRoute):
         if self.rotated.centre is not None:
             data = np.column_stack([np.ones(len(data)), data])
         K, width = group.rest.shape[1], data.shape[1]
-        if self._plan.compiled and kernels.available():
+        if self._plan.uses_kernels:
             vectors, n_signals = np.vstack([data, self._signals]), len(self._signals)
             find_forms(forms, vectors, n_signals, group, self._least_shared, self._memory)
         else:

@@ -1,11 +1,15 @@
 """An array's snapshots, read by flat index, with the missing ones marked."""
 
+from math import prod
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from ..._numerics import batches
 from ..._typing import Array
 from ..._validation import to_field
+from ..window import Span
 
 
 class Snapshots:
@@ -34,6 +38,15 @@ class Snapshots:
         rows, flat = pd.factorize(windows.ravel(), size_hint=2 * sum(windows.shape))
         return self.read(flat), rows.reshape(windows.shape)
 
+    def read_looks(self, cells: Array, span: Span) -> tuple[Array, Array]:
+        """Return some cells' looks ``(cells, P, N)``, and how far each lies from its cell."""
+        index = np.unravel_index(cells, self.grid)[span.axis][:, None]
+        own, offset = np.divmod(index, span.step)
+        size = (self.grid[span.axis] - offset + span.step - 1) // span.step
+        places = first_look(span, own, size) + np.arange(span.looks)
+        shifts = (places % size - own) * (span.step * prod(self.grid[span.axis + 1 :]))
+        return self.read(cells[:, None] + shifts), (places - own) * span.step
+
     def sound(self) -> Array:
         """Return the map of the cells that are not missing."""
         X, sound = self.X, np.empty(self.grid, bool)
@@ -44,3 +57,9 @@ class Snapshots:
             if self.blank_zeros and not block[..., 0].all():
                 part &= block.any(axis=-1)
         return sound
+
+
+def first_look(span: Span, cells: Array, length: Any) -> Array:
+    """Return where the looks of a sub-grid's cells start: flush at an edge, unless wrapped."""
+    first = cells - (span.looks - 1) // 2
+    return first if span.wrap else np.clip(first, 0, length - span.looks)

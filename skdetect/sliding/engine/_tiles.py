@@ -4,18 +4,18 @@ The window slides along a line. A line of a 2-D window carries, at each position
 the outer box, so that one algorithm serves both cases.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import reduce
 from itertools import product
-from math import prod
+from math import ceil, prod
 
 import numpy as np
 
 from ..._numerics import batch_size
 from ..._typing import Array
 from ..window import Span
-from ._looks import first_look
+from ._snapshots import first_look
 from .kernels import LANES
 
 _LINE_BYTES = 2**18  # eight such lines stay in the second-level cache
@@ -119,28 +119,23 @@ def _pieces(length: int, span: Span, n_rows: int, longest: int) -> Iterator[tupl
 
 def boxes(
     grid: tuple[int, ...], spans: tuple[Span, ...], cost: float, n_threads: int
-) -> list[Callable[[], Array]]:
-    """Cover a grid with stacks of boxes, each in one sub-grid. A function gives a stack's cells."""
-    cells = max(min(batch_size(cost), -(-prod(grid) // n_threads)), 64)
-    axes = [span.axis for span in spans]
-    others = tuple(1 if axis in axes else length for axis, length in enumerate(grid))
-    side, sides = int(cells ** (1 / len(spans))), []
-    for span in spans:
-        lines = [range(offset, grid[span.axis], span.step) for offset in range(span.step)]
-        even = -(-len(lines[0]) // -(-len(lines[0]) // side))
+) -> list[tuple[range, ...]]:
+    """Cover a grid with boxes that are long on the window's axes, each in one sub-grid.
+
+    A box is the flat offsets along each of its sides, and the window's sides come last.
+    """
+    room = max(min(batch_size(cost), -(-prod(grid) // n_threads)), 64)
+    side, steps = int(room ** (1 / len(spans))), {span.axis: span.step for span in spans}
+    sides: list[list[range]] = []
+    for axis in sorted(range(len(grid)), key=lambda axis: (axis not in steps, -axis)):
+        step, most = (steps[axis], side) if axis in steps else (1, max(room // 2, 1))
+        whole = range(0, prod(grid[axis:]), prod(grid[axis + 1 :]))
+        lines = [whole[offset::step] for offset in range(step)]
+        even = ceil(len(lines[0]) / ceil(len(lines[0]) / most))  # so the last piece is not short
         sides.append([line[k : k + even] for line in lines for k in range(0, len(line), even)])
+        room //= even
+    return list(product(*reversed(sides)))
 
-    def locate(box: tuple[range, ...], numbers: range) -> Array:
-        flat = np.ravel_multi_index(np.unravel_index(np.array(numbers), others), grid)
-        for axis, own in zip(axes, box, strict=True):
-            flat = np.add.outer(
-                flat, np.arange(own.start, own.stop, own.step) * prod(grid[axis + 1 :])
-            )
-        return flat.ravel()
 
-    count, stacks = max(1, cells // 2 // prod(len(each[0]) for each in sides)), range(prod(others))
-    return [
-        partial(locate, box, stacks[k : k + count])
-        for box in product(*sides)
-        for k in stacks[::count]
-    ]
+def cells_in(box: tuple[range, ...]) -> Array:
+    return reduce(np.add.outer, (np.arange(s.start, s.stop, s.step) for s in box)).ravel()

@@ -14,7 +14,6 @@ from ..._core import NoisePower
 from ..._numerics import batches
 from ..._typing import Array
 from ..window import Span, count_training, widened
-from . import kernels
 from ._plan import ScanPlan
 from ._rotated import FOR_MODEL
 from .kernels._nearest import Search, list_windows
@@ -48,7 +47,7 @@ class Windows:
 
     @cached_property
     def _few_unusable(self) -> bool:
-        """True if searching in vain, which few cells then do, costs less than `available` does."""
+        """True if so few cells will search in vain that counting `available` would cost more."""
         return bool(np.count_nonzero(self.usable) > 0.95 * self.usable.size)
 
     @cached_property
@@ -100,7 +99,7 @@ class Windows:
         spans, K = self._plan.spans, count_training(self._plan.spans)
         if not len(cells):
             return
-        if not self.whole and self._any_order and self._plan.compiled and kernels.available():
+        if not self.whole and self._any_order and self._plan.uses_kernels:
             rows, counts = np.empty((len(cells), K + 1), np.intp), np.empty(len(cells), np.intp)
             list_windows(self.search, np.ascontiguousarray(cells), rows, counts)
             for own, count in by_count(self.rungs[counts]):
@@ -152,9 +151,8 @@ def _box_sums(counts: Array, span: Span, half: int) -> Array:
     kind = np.min_scalar_type(int(counts.max()) * (2 * half + 1))  # small numbers add quickly
     sums = np.empty(counts.shape, np.promote_types(kind, counts.dtype))
     for offset in range(span.step):
-        part, out = (
-            np.moveaxis(each, span.axis, 0)[offset :: span.step] for each in (counts, sums)
-        )
+        part = np.moveaxis(counts, span.axis, 0)[offset :: span.step]
+        out = np.moveaxis(sums, span.axis, 0)[offset :: span.step]
         width = min(2 * half + 1, len(part))
         edge = width // 2
         part = np.concatenate([part[len(part) - edge :], part, part[:edge]]) if span.wrap else part
@@ -195,29 +193,22 @@ def _candidates(
     The window's own cells come first, and then the others by distance. Keys depend only on the
     offsets, so that a block of a Dask array makes the same choice as the whole.
     """
-    index, shape = np.unravel_index(cells, grid), (len(cells), -1)
-    flat, distance, ties = cells[:, None], *np.zeros((2, len(cells), 1), int)
-    in_box = in_guard = exists = np.ones((len(cells), 1), bool)
-    for span, wide in zip(spans, widened(spans), strict=True):
-        own, offset = np.divmod(index[span.axis][:, None], span.step)
+    flat = cells = cells[:, None, None]  # the window's first axis goes down, and its second across
+    index, (distance, ties) = np.unravel_index(cells, grid), np.zeros(2, int)
+    in_box = in_guard = exists = np.array(True)
+    for span, wide, shape in zip(spans, widened(spans), [(-1, 1), (1, -1)], strict=False):
+        own, offset = np.divmod(index[span.axis], span.step)
         size = (grid[span.axis] - offset + span.step - 1) // span.step
         width = np.minimum(wide.width, size)
         first = own - width // 2 if span.wrap else np.clip(own - wide.reach, 0, size - width)
-        along = np.arange(width.max())
-        positions, (outer, guard) = first + along, span.box_starts(own, size)
-        shift = (positions % size - own) * (span.step * prod(grid[span.axis + 1 :]))
-
-        def join(old: Array, new: Array, how: np.ufunc) -> Array:
-            return how(old[:, :, None], new[:, None, :]).reshape(shape)
-
-        flat, distance = join(flat, shift, np.add), join(distance, (positions - own) ** 2, np.add)
-        ties = join(ties * 2 * wide.width, positions - own + wide.width, np.add)
-        exists = join(exists, along < width, np.logical_and)
-        in_box = join(
-            in_box, (positions >= outer) & (positions < outer + span.width), np.logical_and
-        )
-        in_guard = join(
-            in_guard, (positions >= guard) & (positions <= guard + 2 * span.inner), np.logical_and
-        )
+        places = first + np.arange(width.max()).reshape(shape)
+        outer, guard = span.box_starts(own, size)
+        flat = flat + (places % size - own) * (span.step * prod(grid[span.axis + 1 :]))
+        distance = distance + (places - own) ** 2
+        ties = ties * 2 * wide.width + (places - own + wide.width)
+        exists = exists & (places < first + width)
+        in_box = in_box & ((places >= outer) & (places < outer + span.width))
+        in_guard = in_guard & ((places >= guard) & (places <= guard + 2 * span.inner))
     order = distance * (ties.max() + 1) + ties + ~in_box * (_NEVER // 2)
-    return flat, np.where(exists & ~in_guard, order, _NEVER)
+    order[in_guard | ~exists] = _NEVER
+    return flat.reshape(len(cells), -1), order.reshape(len(cells), -1)

@@ -7,7 +7,7 @@ import numpy as np
 from ..._core import SampleCovariance
 from ..._numerics import energy, hermitian, orthonormal_rows
 from ..._typing import Array
-from ..engine import Run, read_looks
+from ..engine import Run
 from ._manifold import Manifold
 
 
@@ -55,7 +55,7 @@ class WhiteCells(NamedTuple):
             bank = (manifold.signals[:, 0] @ whitener)[:, :, None]
         else:  # nothing tells that the bank is an array's, so errors count as white once whitened
             bank, gains = orthonormal_rows(bank), np.full((len(K), n), 1 / n)
-        looks, shifts = read_looks(run.snapshots, flat, run.plan.spans[0])
+        looks, shifts = run.snapshots.read_looks(flat, run.plan.spans[0])
         white = (problem.model.samples(looks) - mean) @ whitener
         training = (problem.model.samples(padded) - mean) @ whitener * present[..., None]
         white[np.isnan(white)] = 0  # a missing look

@@ -8,7 +8,7 @@ from ._bank import Beams, by_beams, by_solves
 from ._cholesky import Factored, cholesky, clear, energy, row
 from ._snapshots import Source, add_outer_products, load
 from ._structure import blend, mirror
-from ._tyler import Tyler, reweigh
+from ._tyler import Iteration, reweigh
 from .tracing import Buffer, Value, Variable, kernel, loop, value, when
 from .tracing.functions import any_lane, maximum, minimum, pack, where
 
@@ -160,7 +160,7 @@ def scan_windows(
                 work.cells[k, lane] = own[k]
         load(source, work.cells, width, work.raw, work.snapshots)
         results.loss[slot], results.count[slot], count = 0.0, K, K
-        if isinstance(model, Tyler):
+        if isinstance(model, Iteration):
             mean, loss, count = work.snapshots[width], results.loss[slot:], K + work.S.first
             reweigh(work.S, model, source, work.cells, work.snapshots, work.order, mean, loss)
         clear(work.S.matrix, work.S.n)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...._core import Tyler
 from ._cholesky import Factored, cholesky, clear, energy, row, whiten_four
 from ._snapshots import Source, add_outer_products, reader
 from .tracing import Buffer, Value, Variable, forever, kernel, loop, when
@@ -24,31 +25,32 @@ _MOST_ROUNDING = 0.01  # the data's own, as a share of a weighted snapshot's whi
 ROOT, ENERGY, RESIDUAL, CHANGE, NEWER_MOVE, OLDER_MOVE, OWN_MOVE = STATE = range(7)
 
 
-class Tyler(NamedTuple):
-    tolerance: Any
-    rounding: Any  # a snapshot times this is no shorter than its rounding errors, once rotated
+class Iteration(NamedTuple):
+    """What the iteration needs beside the snapshots."""
+
+    rounding: Any  # as in `Rotated`
     state: Any  # (K, len(STATE)) real packs
     four: Any  # (5, channels) packs, the last of them zero
 
 
-def _step(S: Factored, tyler: Tyler, snapshots: Buffer, order: Buffer, loss: Buffer) -> None:
+def _step(S: Factored, work: Iteration, snapshots: Buffer, order: Buffer, loss: Buffer) -> None:
     """Factor the weighted sum, and note the whitened energy of each weighted snapshot."""
-    K, n = tyler.state.shape[0], S.n - S.first
+    K, n = work.state.shape[0], S.n - S.first
     clear(S.matrix, n + 1)
     for start in loop(0, K, 4):  # four at a time stay in the first-level cache
         for each in loop(count := minimum(K - start, 4)):
-            root = tyler.state[start + each, ROOT]
+            root = work.state[start + each, ROOT]
             for i in loop(n):
-                tyler.four[each, i] = snapshots[start + each, S.first + i] * root
-        add_outer_products(S.matrix, S.matrix, tyler.four, order, count)
+                work.four[each, i] = snapshots[start + each, S.first + i] * root
+        add_outer_products(S.matrix, S.matrix, work.four, order, count)
     loss[0] = 0.0
     cholesky(S.matrix, S.factors, n, loss)
     channels = snapshots.moved(S.first * snapshots.dtype.itemsize)
     for start in loop(0, K, 4):
-        whiten_four(S.matrix, S.factors, n, channels[start:], tyler.four)
+        whiten_four(S.matrix, S.factors, n, channels[start:], work.four)
         for each in loop(minimum(K - start, 4)):
-            own = tyler.state[start + each]
-            own[ENERGY] = energy(tyler.four[each], 0, n) * own[ROOT] * own[ROOT]
+            own = work.state[start + each]
+            own[ENERGY] = energy(work.four[each], 0, n) * own[ROOT] * own[ROOT]
 
 
 def _extrapolate(state: Buffer, even: Value, has_history: Value, moving: Value) -> None:
@@ -76,12 +78,12 @@ def _extrapolate(state: Buffer, even: Value, has_history: Value, moving: Value) 
         own[ROOT] *= where(moving, 1 + move * (0.5 + move * 0.125), 1.0)  # exp(move / 2), nearly
 
 
-def _iterate(S: Factored, tyler: Tyler, snapshots: Buffer, order: Buffer, loss: Buffer) -> Value:
+def _iterate(S: Factored, work: Iteration, snapshots: Buffer, order: Buffer, loss: Buffer) -> Value:
     """Find the weights, and return the sum of 1 / pivot. The loss is infinite where that fails.
 
     The whitened scatter matrix is no further from the identity than the energies are from even.
     """
-    state, K, n = tyler.state, tyler.state.shape[0], S.n - S.first
+    state, K, n = work.state, work.state.shape[0], S.n - S.first
     for k in loop(K):
         state[k, ROOT] = 1 / sqrt(energy(snapshots[k], S.first, S.n))
     even, steps = n / K, Variable(0)
@@ -90,7 +92,7 @@ def _iterate(S: Factored, tyler: Tyler, snapshots: Buffer, order: Buffer, loss: 
         leave_if(~any_lane(moving) | (steps == _MOST_STEPS))
         with when(steps > 0):
             _extrapolate(state, even, steps > 1, moving)
-        _step(S, tyler, snapshots, order, loss)
+        _step(S, work, snapshots, order, loss)
         trace, worst = Variable(pack(0.0)), Variable(pack(0.0))
         for i in loop(n):
             trace += row(S.matrix, i)[i].real
@@ -98,7 +100,7 @@ def _iterate(S: Factored, tyler: Tyler, snapshots: Buffer, order: Buffer, loss: 
             worst.set(maximum(worst, abs(state[k, ENERGY] - even)))
         weakness.set(energy(S.factors, 0, n))
         loss[0] += trace * weakness * _LOSS_BY_SPREAD
-        moving.set((worst > tyler.tolerance * even) & (loss[0] < _MOST_LOSS))
+        moving.set((worst > Tyler.tolerance * even) & (loss[0] < _MOST_LOSS))
         steps += 1
     loss[0] = where(~moving & (loss[0] < _MOST_LOSS), loss[0], np.inf)
     return weakness
@@ -107,7 +109,7 @@ def _iterate(S: Factored, tyler: Tyler, snapshots: Buffer, order: Buffer, loss: 
 @kernel
 def reweigh(
     S: Factored,
-    tyler: Tyler,
+    work: Iteration,
     source: Source,
     cells: Buffer,
     snapshots: Buffer,
@@ -119,7 +121,7 @@ def reweigh(
 
     Their ``mean`` keeps its constant channel: added to their sum, it centres what is whitened.
     """
-    K = tyler.state.shape[0]
+    K = work.state.shape[0]
     for i in loop(S.n):
         total = Variable(mean.zero)
         for k in loop(K * S.first):
@@ -127,15 +129,15 @@ def reweigh(
         mean[i] = total / K
         for k in loop(K * S.first):
             snapshots[k, i] -= mean[i]
-    weakness = _iterate(S, tyler, snapshots, order, loss)
+    weakness = _iterate(S, work, snapshots, order, loss)
     weights, errors = Variable(pack(0.0)), Variable(pack(0.0))
     for k in loop(K):
-        read, weight = reader(source, cells[k]), tyler.state[k, ROOT] * tyler.state[k, ROOT]
+        read, weight = reader(source, cells[k]), work.state[k, ROOT] * work.state[k, ROOT]
         weights += weight
-        for i in loop(tyler.rounding.shape[0]):
-            errors += (read(i) * tyler.rounding[i]).energy() * weight
+        for i in loop(work.rounding.shape[0]):
+            errors += (read(i) * work.rounding[i]).energy() * weight
     loss[0] = where(errors * weakness < _MOST_ROUNDING / K, loss[0], np.inf)
     for k in loop(K):
-        root = tyler.state[k, ROOT] * sqrt(K / weights)
+        root = work.state[k, ROOT] * sqrt(K / weights)
         for i in loop(S.n):
             snapshots[k, i] *= root
