@@ -15,11 +15,11 @@ faster routes of `skdetect.sliding` are other ways to the same numbers, and are 
 
 from ._problem import Problem
 from ._reduction import reduce_data, reduce_interference, reduce_subspaces
-from ._scatter import Summary, summarise
 from ._scene import principal_components, scene_covariance
 from ._signal import NO_SIGN, SignalModel
 from ._sketch import Sketch, directions, median, spread
 from ._streaming import project, stream
+from ._summary import Summary, summarise
 from ._trained import Trained, bank_invariants, bank_look_statistic, split_energy
 from ._whitening import Whitening
 from .noise import (

@@ -116,9 +116,8 @@ def bank_look_statistic(white: Array, signals: Array) -> Array:
     With orthonormal rows Q, the ratio is ``1 / det(Q (I + W^H W)^-1 Q^H)``: one factor serves all.
     """
     with np.errstate(divide="ignore", invalid="ignore"):  # NaN marks a singular training set
-        rows = (
-            orthonormal_rows(signals) @ invert(_with_identity(white), np.zeros(()))[..., None, :, :]
-        )
+        inverse = invert(_with_identity(white), np.zeros(()))
+        rows = orthonormal_rows(signals) @ inverse[..., None, :, :]
         return _excess(1 / np.abs(np.vecdot(orthonormal_rows(rows), rows)))
 
 

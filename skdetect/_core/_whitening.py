@@ -1,17 +1,35 @@
-"""Training: one factorisation of the secondary data gives both invariants."""
+"""Training: one factorisation of the secondary data gives both invariants.
+
+The noise model factors the data, by QR if it can. On many channels the sample covariance goes by
+its scatter matrix instead, which is several times quicker, unless that would lose too many digits.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._numerics import LARGE, column_energy, energy, gram
+from .._numerics import (
+    LARGE,
+    MOST_LOSS,
+    cholesky,
+    column_energy,
+    energy,
+    gram,
+    quick_factor,
+    times_upper,
+    turned,
+    upper_inverse,
+)
 from .._typing import Array
 from .._validation import DOUBLE
 from ..theory import Sizes
-from ._scatter import Summary, quick_inverse, quick_white, split_white
 from ._signal import SignalModel
+from ._summary import Summary
 from ._trained import Trained, split_energy
 from .noise import CovarianceModel, SampleCovariance, Secondary
+
+# Cholesky's pivots understate the condition number, so their limit is tighter than `MOST_LOSS`.
+_MOST_PIVOT_LOSS = 1e7
 
 
 @dataclass(frozen=True)
@@ -35,10 +53,8 @@ class Whitening:
         K, mean, centred, whole = self._centre(Z)
         whitener = None
         if self._by_scatter and not by_qr:
-            summary = Z if isinstance(Z, Summary) else None
-            whitener = self._quickly(
-                centred, self._floors(column_energy(whole), precision), summary
-            )
+            floors = self._floors(column_energy(whole), precision)
+            whitener = self._quickly(centred, floors, isinstance(Z, Summary))
         if whitener is None:
             inverse = self.model.factor(self._secondary(K, centred, whole, precision))[1]
             whitener = self.rotation @ inverse
@@ -95,27 +111,46 @@ class Whitening:
             level = np.mean(energies * self.gains**2, axis=-1, keepdims=True)
             return level * (precision / self.gains) ** 2
 
-    def _quickly(self, Z: Array, floors: Array, summary: Summary | None) -> Array | None:
+    def _quickly(self, Z: Array, floors: Array, is_factor: bool) -> Array | None:
         """Return the whiteners from scatter matrices, or None if any of them needs QR."""
-        N, n = self.rotation.shape
-        whiteners = np.empty((*Z.shape[:-2], N, n), Z.dtype)
+        whiteners = np.empty((*Z.shape[:-2], *self.rotation.shape), Z.dtype)
         for index in np.ndindex(Z.shape[:-2]):
-            inverse = None if summary is None else summary.inverse
-            if inverse is None:
-                inverse = quick_inverse(np.ascontiguousarray(Z[index]), summary is not None)
-            own = None if inverse is None else split_white(inverse, self.known @ inverse, N - n)
-            if own is None or not energy(own) @ floors[index] < 1:
+            if (inverse := _inverse_factor(np.ascontiguousarray(Z[index]), is_factor)) is None:
                 return None
-            whiteners[index] = own
+            whiteners[index] = self._split(inverse, self.known @ inverse)
+            if not energy(whiteners[index]) @ floors[index] < 1:
+                return None
         return whiteners
 
     def _once(self, Z: Array, X: Array, precision: float) -> Array | None:
         """Whiten ``X`` by one set's scatter matrix with no inverse, or return None for QR."""
-        K, (N, n), of_mean = len(Z), self.rotation.shape, 0.0
+        K, of_mean = len(Z), 0.0
         with np.errstate(all="ignore"):
             if not self.sizes.assume_centered:
                 mean = Z.mean(axis=0)
                 Z, X, of_mean = Z - mean, (X - mean) * np.sqrt(K / (K + 1)), K * np.abs(mean) ** 2
-            scatter = gram(Z)
-            floors = self._floors(np.diagonal(scatter).real + of_mean, precision)
-            return quick_white(scatter, X, self.known, N - n, floors)
+            powers = np.diagonal(scatter := gram(Z)).real
+            if (factor := cholesky(scatter, powers)) is None:
+                return None
+            weakness = np.diagonal(factor).real ** -2
+            floors = self._floors(powers + of_mean, precision)
+            if not (weakness @ powers < _MOST_PIVOT_LOSS and weakness @ floors < 1e-3):
+                return None
+        white = times_upper(np.vstack([self.known, X]), factor, solve=True)
+        return self._split(white[len(self.known) :], white[: len(self.known)])
+
+    def _split(self, white: Array, known: Array) -> Array:
+        """Turn whitened rows as `rotation` turns plain ones, given the whitened `known` vectors."""
+        if not len(known):
+            return white
+        white, t = turned(white, known), self.sizes.interference_rank
+        return np.hstack([white[:, len(known) :], white[:, t : len(known)]])
+
+
+def _inverse_factor(Z: Array, is_factor: bool) -> Array | None:
+    """Return the inverse of one training set's triangular factor, or None if it needs QR."""
+    if not is_factor:
+        return found[1] if (found := quick_factor(Z)) else None
+    with np.errstate(all="ignore"):
+        inverse = upper_inverse(Z)
+        return inverse if energy(inverse) @ column_energy(Z) < MOST_LOSS else None

@@ -1,6 +1,7 @@
 """A radar's timing and sweep: what they make of each FFT bin, and units that cannot be meant."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -80,13 +81,15 @@ class Chirps:
                 "carrier in Hz: 60 MHz/µs is 60e12, and 77 GHz is 77e9."
             )
 
-    def ranges(self, n_samples: int) -> Array:
+    def ranges(self, n_samples: int, n_kept: int) -> tuple[Array, dict[str, Any]]:
         """Return each bin's range: an echo's beat frequency is the slope times its delay."""
-        return np.arange(n_samples) * (self.sample_rate / n_samples * _LIGHT / abs(2 * self.slope))
+        period = self.sample_rate * _LIGHT / abs(2 * self.slope)
+        return np.arange(n_kept) * (period / n_samples), {"units": "m", "modulo": period}
 
-    def velocities(self, n_chirps: int) -> Array:
+    def velocities(self, n_chirps: int) -> tuple[Array, dict[str, Any]]:
         """Return each bin's velocity: the phase turns once for each half wavelength of range."""
-        return _cycles(n_chirps) * (_LIGHT / (2 * self.carrier) / self.chirp_period)
+        period = _LIGHT / (2 * self.carrier) / self.chirp_period
+        return _cycles(n_chirps) * period, {"units": "m/s", "modulo": period}
 
     def delay_correction(self, n_chirps: int, n_antennas: int) -> Array:
         """Return the factors (velocity, antenna) that undo a target's motion between transmitters.

@@ -100,15 +100,9 @@ def range_doppler(
         check_memory(data.values.size * dtype.itemsize, "The cube", cure)
         cube = transform(data.values)
     dims, coords = _frame_labels(data)
-    coords["range"] = "range", *_labelled(chirps.ranges(n_samples), "m", n_ranges)
-    coords["velocity"] = "velocity", *_labelled(chirps.velocities(n_chirps), "m/s", n_chirps)
+    coords["range"] = "range", *chirps.ranges(n_samples, n_ranges)
+    coords["velocity"] = "velocity", *chirps.velocities(n_chirps)
     return xarray.DataArray(cube, coords, (*dims, "range", "velocity", "antenna"))
-
-
-def _labelled(bins: Array, units: str, kept: int) -> tuple[Array, dict[str, Any]]:
-    """Return the first of an FFT's bins, with their units and the length after which they recur."""
-    period = np.ptp(bins) * len(bins) / max(len(bins) - 1, 1)
-    return bins[:kept], {"units": units, "modulo": float(period)}
 
 
 def _open(adc: Any) -> Data:

@@ -5,8 +5,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ._base import Display
-from ._labels import place_labels
+from ._base import Display, place_labels
 
 
 class BirdsEyeDisplay(Display):

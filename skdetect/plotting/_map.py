@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 from .._typing import Array
 from .._validation import unpack
 from ..sliding import ScanResult, SlidingDetector, strongest
-from ._base import Display
-from ._labels import place_labels
+from ._base import Display, place_labels
 
 
 class DetectionMapDisplay(Display):

@@ -262,7 +262,7 @@ class SlidingDetector(ClassifierMixin, MetaEstimatorMixin, Estimator):
         if self.detector_.response == "statistic":
             return self.statistic(X, exclude=exclude)
         margin = partial(_margin, OperatingPoint(self._null(), self.threshold_, None, None, None))
-        return self._map(X, exclude, "margin", lambda maps: maps.first().apply(margin)[..., 0])
+        return self._map(X, exclude, "margin", lambda maps: maps.apply(margin)[..., 0])
 
     def predict(self, X: Any, *, exclude: Any = None) -> Any:
         """Return the map of detections, 1 or 0; ``exclude`` is as in :meth:`statistic`."""
@@ -274,7 +274,7 @@ class SlidingDetector(ClassifierMixin, MetaEstimatorMixin, Estimator):
         """Return the map of p-values, each for a whole cell, whatever the bank's size."""
         convert = self._p_value()
         convert(np.empty(0))  # raises at once if there is no null law
-        return self._map(X, exclude, "p_value", lambda maps: maps.first().apply(convert)[..., 0])
+        return self._map(X, exclude, "p_value", lambda maps: maps.apply(convert)[..., 0])
 
     def scan(self, X: Any, *, exclude: Any = None) -> ScanResult:
         """Return the :class:`~skdetect.sliding.ScanResult`, with each member's own values."""

@@ -2,7 +2,6 @@
 
 from copy import copy
 from functools import cached_property, partial
-from itertools import product
 from typing import Any, cast
 
 import numpy as np
@@ -13,6 +12,7 @@ from .._validation import Stamped
 from ..theory import OperatingPoint
 from .cube import Axes, Maps
 from .engine import ScanPlan
+from .objects import Grid, Hits
 from .window import count_training, per_axis
 
 
@@ -98,15 +98,15 @@ class ScanResult(Stamped):
             ``bank`` (the best member, if there is a bank), ``statistic`` and ``p_value``. The
             p-value is that member's own, with no allowance for having tried the others.
         """
-        axes = self._window_axes
-        axes = (
-            axes * int(peaks) if isinstance(peaks, bool | np.bool_) else self._axes.numbers(peaks)
-        )
+        is_flag = isinstance(peaks, bool | np.bool_)
+        along = self._window_axes * int(peaks) if is_flag else self._axes.numbers(peaks)
         blocks = self._maps.each_block(partial(_find, threshold=self.threshold))
         cells, member, statistic = map(np.concatenate, zip(*blocks, strict=True))
         order = np.lexsort((*cells.T[::-1], -statistic))
-        if axes and len(order):
-            order = order[_are_peaks(cells[order], self._axes, axes)]
+        if along and len(order):
+            grid = Grid(self._axes.shape, along, self._axes.wrapped, None)
+            hits = Hits(cells[order], member[order], statistic[order], np.ones(len(order), bool))
+            order = order[grid.peaks(hits)]
         columns, null = self._axes.columns(cells[order]), self._law
         if self._has_bank:
             columns["bank"] = member[order]
@@ -130,14 +130,4 @@ def _find(values: Array, origin: Array, threshold: float) -> tuple[Array, Array,
     """Return a block's detected cells, and their best members and statistics."""
     best = values.max(axis=-1) if values.shape[-1] > 1 else values[..., 0]
     hit = best > threshold
-    return np.argwhere(hit) + origin[:-1], values[hit].argmax(axis=-1), best[hit]
-
-
-def _are_peaks(cells: Array, axes: Axes, along: list[int]) -> Array:
-    """Tell which cells, listed strongest first, have no earlier one beside them."""
-    places = pd.Index(np.ravel_multi_index(tuple(cells.T), axes.shape))
-    peak = np.ones(len(cells), bool)
-    for shift in product((-1, 0, 1), repeat=len(along)):
-        rank = places.get_indexer(axes.move(cells, along, shift))
-        peak &= (rank < 0) | (rank >= np.arange(len(cells)))
-    return peak
+    return np.argwhere(hit) + origin, values[hit].argmax(axis=-1), best[hit]

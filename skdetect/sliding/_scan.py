@@ -10,9 +10,9 @@ from .._survey import best_step
 from .._validation import check_option, read
 from ..detectors import BaseDetector, Blueprint
 from ._result import ScanResult
-from .cube import Axes, Cube, open_cube, prepare
+from .cube import Axes, open_cube, prepare
 from .engine import ScanPlan
-from .window import Span, check_window, strides_of, with_window
+from .window import check_window, strides_of, with_window
 
 
 def scan(
@@ -93,37 +93,20 @@ def scan(
     if check_option(engine, "engine", ("auto", "numba", "numpy")) == "numba":
         require("numba", "fast")
     auto = isinstance(step, str) and bool(check_option(step, "step", ("auto",)))
-    spans = check_window(
-        cube.data, axis, training, guard, 1 if auto else step, wrap, blueprint.signal().n_looks
-    )
+    looks = blueprint.signal().n_looks
+    spans = check_window(cube.data, axis, training, guard, 1 if auto else step, wrap, looks)
     blueprint, cube, field = prepare(blueprint, cube)
-    plan = replace(_plan(blueprint, cube, field, spans, auto, bank), compiled=engine != "numpy")
+    members = None if bank is None else read(bank, "bank")
+    cube.check_room(1 if members is None or not members.values.ndim else len(members.values))
+    evidence = cube.evidence(field, spans, needed=auto)
+    gains = None if evidence is None else evidence.gains()
+    problem = with_window(blueprint.problem_for(field, 1, gains, members), spans)
+    if auto:
+        evidence = evidence.given(problem)
+        steps = (best_step(evidence, each, each.largest) for each in strides_of(spans, cube.shape))
+        spans = tuple(replace(span, step=own) for span, own in zip(spans, steps, strict=True))
+        problem = with_window(problem, spans)
+    plan = ScanPlan(problem, blueprint.null_law(problem), spans, compiled=engine != "numpy")
     point = plan.null.at(*blueprint.request())
     point.require_threshold()
-    return ScanResult(
-        plan, point, Axes.of(cube.data, plan.spans), cube.scan(plan, n_jobs, progress)
-    )
-
-
-def _plan(
-    blueprint: Blueprint,
-    cube: Cube,
-    field: str,
-    spans: tuple[Span, ...],
-    find_steps: bool,
-    bank: Any,
-) -> ScanPlan:
-    """Work out each cell's problem, and any steps that are to be found."""
-    bank = None if bank is None else read(bank, "bank")
-    cube.check_room(1 if bank is None or not bank.values.ndim else len(bank.values))
-    evidence = cube.evidence(field, spans, needed=find_steps)
-    gains = None if evidence is None else evidence.gains()
-    problem = with_window(blueprint.problem_for(field, 1, gains, bank), spans)
-    if find_steps:
-        evidence = evidence.given(problem)
-        spans = tuple(
-            replace(span, step=best_step(evidence, stride, stride.largest))
-            for span, stride in zip(spans, strides_of(spans, cube.shape), strict=True)
-        )
-        problem = with_window(problem, spans)
-    return ScanPlan(problem, blueprint.null_law(problem), spans)
+    return ScanResult(plan, point, Axes.of(cube.data, spans), cube.scan(plan, n_jobs, progress))

@@ -25,9 +25,7 @@ class Axes:
 
     @classmethod
     def of(cls, data: Data, spans: tuple[Span, ...]) -> "Axes":
-        coords = {
-            name: each for name, each in data.coords.items() if data.dims[-1] not in each.dims
-        }
+        coords = {key: each for key, each in data.coords.items() if data.dims[-1] not in each.dims}
         wrapped = tuple(span.axis for span in spans if span.wrap)
         shape, unnamed = data.values.shape[:-1], ("index", "columns")
         labels = tuple(
@@ -48,25 +46,12 @@ class Axes:
         """Return a map as an xarray if the data was one."""
         if not self.dims:
             return values
-        return require("xarray", "dask").DataArray(
-            values, self.coords, self.dims[:-1] + extra, name
-        )
-
-    def move(self, cells: Array, along: list[int], shift: tuple[int, ...]) -> Array:
-        """Return the flat indices of shifted cells, and -1 beyond an edge."""
-        moved = cells.copy()
-        moved[:, along] += shift
-        inside = ((moved >= 0) & (moved < self.shape)) | np.isin(
-            range(len(self.shape)), self.wrapped
-        )
-        return np.where(
-            inside.all(axis=1), np.ravel_multi_index(tuple(moved.T), self.shape, "wrap"), -1
-        )
+        xarray = require("xarray", "dask")
+        return xarray.DataArray(values, self.coords, self.dims[:-1] + extra, name)
 
     def _index_names(self) -> list[str]:
-        return [f"{dim}_index" for dim in self.dims[:-1]] or [
-            f"axis_{k}" for k in range(len(self.shape))
-        ]
+        numbered = [f"axis_{k}" for k in range(len(self.shape))]
+        return [f"{dim}_index" for dim in self.dims[:-1]] or numbered
 
     def _lines(self) -> list[tuple[Any, int, pd.Index]]:
         """Return each coordinate that runs along one axis, after its name and that axis."""

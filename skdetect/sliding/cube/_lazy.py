@@ -18,7 +18,7 @@ from ..._typing import Array
 from ..._validation import check_memory, unpack
 from ..engine import Run, ScanPlan, Snapshots
 from ..window import Span, widened
-from ._memory import Block, Cube, Maps, count_lost, count_missing, run_on, warn_if_lost
+from ._memory import Block, Cube, Maps, Task, count_lost, count_missing, run_on, warn_if_lost
 
 _EXCLUDED, _CENSORED = 1, 2  # the marks
 _BLANK_RUN = 8  # the cells beyond a zero that tell whether it is one of a run of blanks
@@ -42,16 +42,14 @@ class LazyMaps(Maps):
         check_memory(size, "The result", "Use to_frame(), or store it by chunks.")
         self.cube.inspect(self.plan)
         values = self.values.compute(**kwargs)
-        warn_if_lost(
-            self.plan, 0 if self.plan.trains_around else count_missing(values), values.shape
-        )
+        lost = 0 if self.plan.trains_around else count_missing(values)
+        warn_if_lost(self.plan, lost, values.shape)
         return Maps(values)
 
 
 def _on_scores(func: Callable[[Array, Array], Any], block: Block) -> Any:
-    return func(
-        block.scores[block.core], np.append(block.origin + [s.start for s in block.core], 0)
-    )
+    start = block.origin + [part.start for part in block.core]
+    return func(block.scores[block.core], start)
 
 
 class LazyCube(Cube):
@@ -74,18 +72,13 @@ class LazyCube(Cube):
         return LazyMaps(blocks.map(_core_scores, chunks, float), self, plan)
 
     def collect(
-        self,
-        plan: ScanPlan,
-        task: Callable[[Block], Any],
-        n_jobs: int | None,
-        progress: bool = False,
+        self, plan: ScanPlan, task: Task, n_jobs: int | None, progress: bool = False
     ) -> list[Any]:
         self.inspect(plan)
         blocks = _Blocks.of(plan, self.data.values, self.excluded)
         ones = tuple((1,) * len(sizes) for sizes in blocks.X.chunks)
-        found, lost = zip(
-            *blocks.map(partial(_boxed, task), ones, object).compute().flat, strict=True
-        )
+        boxes = blocks.map(partial(_boxed, task), ones, object).compute()
+        found, lost = zip(*boxes.flat, strict=True)
         warn_if_lost(plan, sum(lost), self.shape)
         return list(found)
 
@@ -94,7 +87,7 @@ def _core_scores(block: Block) -> Array:
     return block.scores[block.core]
 
 
-def _boxed(task: Callable[[Block], Any], block: Block) -> Array:
+def _boxed(task: Task, block: Block) -> Array:
     """Return any result as the one element of an array, which Dask can collect."""
     box = np.empty((1,) * block.scores.ndim, object)
     box[(0,) * box.ndim] = task(block), count_lost(block)
@@ -175,7 +168,7 @@ class _Blocks:
             X = marking.map(partial(_marked, plan), X, shape, meta.dtype)
         return cls(X, plan, overlap)
 
-    def map(self, func: Callable[[Block], Array], chunks: Any, dtype: type) -> Any:
+    def map(self, func: Task, chunks: Any, dtype: type) -> Any:
         """Scan each block with its overlap, and apply ``func``, whose results have ``chunks``."""
         return self.overlap.map(partial(_scan_block, func, self.plan), self.X, chunks, dtype)
 
@@ -199,13 +192,7 @@ def _marked(plan: ScanPlan, values: Array, core: tuple[slice, ...], origin: Arra
     return own
 
 
-def _scan_block(
-    func: Callable[[Block], Array],
-    plan: ScanPlan,
-    values: Array,
-    core: tuple[slice, ...],
-    origin: Array,
-) -> Array:
+def _scan_block(func: Task, plan: ScanPlan, values: Array, core: Any, origin: Array) -> Array:
     if plan.trains_around:
         evidence, marks = _evidence(plan, values[..., :-1]), values[..., -1]
         snapshots = Snapshots(evidence.values, evidence.field, np.zeros(marks.shape, bool))

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import prod
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -29,12 +29,9 @@ class Maps:
         """Return an elementwise function of the values."""
         return func(self.values)
 
-    def first(self) -> Self:
-        return replace(self, values=self.values[..., :1])
-
     def each_block(self, func: Callable[[Array, Array], Any]) -> list[Any]:
         """Return ``func(block, index of its first cell)`` for every block."""
-        return [func(self.values, np.zeros(self.values.ndim, int))]
+        return [func(self.values, np.zeros(self.values.ndim - 1, int))]
 
     def compute(self, **kwargs: Any) -> "Maps":
         return self
@@ -48,6 +45,9 @@ class Block:
     scores: Array
     core: tuple[slice, ...]
     origin: Array
+
+
+Task = Callable[[Block], Any]
 
 
 class Cube:
@@ -76,10 +76,8 @@ class Cube:
         X, axes = self.data.values, [span.axis for span in spans]
         least = {span.axis: span.step * span.width for span in spans}
         room, box = max(_BOX_VALUES // X.shape[-1], 2**12), [slice(None)] * (X.ndim - 1)
-        order = [
-            *sorted(axes, key=X.shape.__getitem__),
-            *sorted(set(range(X.ndim - 1)) - set(axes))[::-1],
-        ]
+        order = sorted(axes, key=X.shape.__getitem__)
+        order += [axis for axis in reversed(range(X.ndim - 1)) if axis not in axes]
         for done, axis in enumerate(order):
             share = int(room ** (1 / max(len(axes) - done, 1)))
             size = min(X.shape[axis], max(share, least.get(axis, 1)))
@@ -112,11 +110,7 @@ class Cube:
         return Maps(self.collect(plan, lambda block: block.scores, n_jobs, progress)[0])
 
     def collect(
-        self,
-        plan: ScanPlan,
-        task: Callable[[Block], Any],
-        n_jobs: int | None,
-        progress: bool = False,
+        self, plan: ScanPlan, task: Task, n_jobs: int | None, progress: bool = False
     ) -> list[Any]:
         """Scan the data, and return what ``task`` makes of each block."""
         run, ndim = run_on(plan, self.inspect(plan), self.excluded), len(self.shape) - 1

@@ -56,6 +56,5 @@ def _notch(powers: Array, gap: float) -> Array:
     counts = np.count_nonzero(ordered > 0, axis=1)
     levels = np.where(counts > 3, ordered[np.arange(len(ordered)), counts // 2], np.nan)
     lowest = np.sort(levels)[: min(_MOST_SLICES, len(levels) // _LEAST_LENGTH) + 1]
-    return np.asarray(
-        levels <= np.max(lowest[:-1], where=lowest[:-1] < gap * lowest[1:], initial=0)
-    )
+    under_gap = lowest[:-1] < gap * lowest[1:]
+    return np.asarray(levels <= np.max(lowest[:-1], where=under_gap, initial=0))

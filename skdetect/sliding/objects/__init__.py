@@ -20,5 +20,6 @@ Only peak cells are trained on again and fitted, so the cost goes with the numbe
 """
 
 from ._manifold import manifold_of
+from ._peaks import Grid, Hits
 from ._returns import Search
 from ._table import tabulate

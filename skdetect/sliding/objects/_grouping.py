@@ -33,9 +33,8 @@ def group(hits: Hits, returns: Returns, grid: Grid, look_step: int) -> tuple[Arr
     """
     places, count = grid.flat(hits.cells), len(hits.cells)
     home, rows = np.searchsorted(places, grid.flat(returns.cells)), np.arange(len(returns.cells))
-    member = (
-        hits.member[home] if grid.manifold is None else grid.manifold.nearest(returns.positions)
-    )
+    manifold = grid.manifold
+    member = hits.member[home] if manifold is None else manifold.nearest(returns.positions)
     # A return of several looks stands at their centre, which two cells that share it agree on.
     centres = (returns.cells + np.rint(returns.offsets * bool(look_step)).astype(int)) % grid.shape
     own = centres, member, hits.height[home] * returns.relative, np.ones(len(home), bool)
@@ -52,7 +51,7 @@ def group(hits: Hits, returns: Returns, grid: Grid, look_step: int) -> tuple[Arr
     on_top = (np.abs(returns.offsets) <= 0.5).all(axis=1) & (returns.offsets.any(axis=1) | spike)
     if len(slopes := rows if look_step else rows[~alone & ~on_top]):
         links.append(grid.links(points, max(_REACH, look_step), count + slopes))
-    labels = _with_rims(points, hills(points, np.hstack(links), grid.manifold), count + rows, grid)
+    labels = _with_rims(points, hills(points, np.hstack(links), manifold), count + rows, grid)
 
     rows = np.argsort(-returns.sinr_db, kind="stable")
     _, first, which = np.unique(labels[count + rows], return_index=True, return_inverse=True)

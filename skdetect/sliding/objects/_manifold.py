@@ -93,9 +93,7 @@ class Manifold:
 
     def _period(self, lines: Array) -> float:
         """Return the members in a turn if the first axis goes round a circle, and else infinity."""
-        first, last, seam = (
-            self._gap(lines[a], lines[b]).mean() for a, b in ((0, 1), (-2, -1), (-1, 0))
-        )
+        first, last, seam = (self._gap(lines[k], lines[k + 1]).mean() for k in (0, -2, -1))
         if len(lines) > 3 and seam < 1e-6 * first:  # both 0 and 360 degrees are listed
             return len(lines) - 1
         return len(lines) if len(lines) > 3 and last / 2 < seam < 2 * first else np.inf
@@ -108,11 +106,8 @@ class Manifold:
         for axis, length in enumerate(members.shape):
             steps = np.arange(length)
             if whole and (period := self._period(members.swapaxes(0, axis))) < np.inf:
-                self.periods[axis], self._low[:, axis], self._high[:, axis] = (
-                    period,
-                    -np.inf,
-                    np.inf,
-                )
+                self.periods[axis] = period
+                self._low[:, axis], self._high[:, axis] = -np.inf, np.inf
                 steps = np.arange(-_MARGIN, int(period) + _MARGIN)
                 members = members.take(steps % int(period), axis)
             places.append(low[axis] + steps)

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from ..._typing import Array
@@ -74,9 +76,9 @@ class Grid:
         else:
             found = some.sparse_distance_matrix(tree, reach, p=np.inf, output_type="ndarray")
             pairs = np.array([rows[found["i"]], found["j"]])
-        return (
-            pairs if self.manifold is None else pairs[:, self.manifold.alike(*hits.member[pairs])]
-        )
+        if self.manifold is None:
+            return pairs
+        return pairs[:, self.manifold.alike(*hits.member[pairs])]
 
     def peaks(self, hits: Hits) -> Array:
         """Tell which hits no linked one beats. A detection is beaten only by another."""
@@ -129,28 +131,21 @@ def _join_peaks(
     highest = np.sort(np.unique(first * len(peaks) + second, return_index=True)[1])
     first, second, levels = first[highest], second[highest], heights[passes[order[highest]]]
 
-    tops, members = heights[peaks].tolist(), points.member[peaks]
-
-    def join(depths: Array, manifold: Manifold | None) -> Array:
-        """Join each pair's lower summit to its higher one, unless their valley has that depth."""
-        parents = list(range(len(peaks)))
-        for *pair, level, depth in zip(
-            *map(np.ndarray.tolist, (first, second, levels, depths)), strict=True
-        ):
-            high, low = sorted(_summit(parents, each) for each in pair)
-            if high == low or tops[low] >= max(level * depth, _SIDELOBE * tops[high]):
-                continue
-            if (
-                not manifold
-                or tops[low] < RAGGED * level
-                or manifold.alike(*members[[[high], [low]]])
-            ):
-                parents[low] = high
-        return follow(np.array(parents))
-
-    massif = join(np.full(len(levels), np.inf), None)
+    # A massif is all the peaks that any passes connect.
+    edges = coo_array((np.ones(len(first)), (first, second)), (len(peaks),) * 2)
+    massif = connected_components(edges, directed=False)[1]
     depths = np.minimum(_VALLEY * np.bincount(massif) / 2, _DEEPEST_VALLEY)[massif[first]]
-    return np.asarray(peaks[join(depths, manifold)][number])
+
+    tops, members, parents = heights[peaks].tolist(), points.member[peaks], list(range(len(peaks)))
+    columns = (each.tolist() for each in (first, second, levels, depths))
+    for *pair, level, depth in zip(*columns, strict=True):
+        high, low = sorted(_summit(parents, each) for each in pair)
+        if high == low or tops[low] >= max(level * depth, _SIDELOBE * tops[high]):
+            continue
+        shallow = tops[low] < RAGGED * level
+        if manifold is None or shallow or manifold.alike(members[[high]], members[[low]]):
+            parents[low] = high
+    return np.asarray(peaks[follow(np.array(parents))][number])
 
 
 def _summit(parents: list[int], k: int) -> int:

@@ -41,10 +41,8 @@ class Search:
         """Cells at the block's edge are fitted although one in the next block may beat them."""
         run, plan, found = block.run, block.run.plan, list[Returns]()
         wrapped = tuple(span.axis for span in plan.spans if span.wrap)
-        grid, sizes = (
-            Grid(run.snapshots.grid, self.along, wrapped, self.manifold),
-            plan.problem.sizes,
-        )
+        grid = Grid(run.snapshots.grid, self.along, wrapped, self.manifold)
+        sizes = plan.problem.sizes
         rows = sizes.n_secondary + sizes.n_channels + plan.members * sizes.signal_rank
         with np.errstate(all="ignore"):
             hits = self._hits(block, grid)
