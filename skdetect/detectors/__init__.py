@@ -10,9 +10,9 @@ from ._adaptive import SUBSPACES
 from ._base import BaseDetector
 from ._blueprint import Blueprint, threshold_options
 from ._custom import InvariantDetector
+from ._docs import fill_docstring
 from ._multi_look import MultiLookGLRT
 from ._paper import AMF, CMPID, GLRT, LMPID, MPID, EnergyDetector, TwoStepGLRT
-from ._parameters import fill_docstring
 from ._power import PowerCFAR
 from ._preparation import is_count, is_scene, warn_if_scene_is_small
 from ._selective import ABORT, ACE, WABORT, Kalson, Rao

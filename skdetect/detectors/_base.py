@@ -28,19 +28,20 @@ from ..theory import (
     Sizes,
 )
 from ._adaptive import AdaptiveEstimator
-from ._parameters import SharedParameters
 from ._preparation import is_count
 from ._sizing import Plan, least_secondary, plan_for
 
 _LEARNT = "The principal components are learnt from the data, and the law takes them as given."
 
 
-class BaseDetector(ClassifierMixin, SharedParameters, AdaptiveEstimator):
+class BaseDetector(ClassifierMixin, AdaptiveEstimator):
     """A test on the maximal invariant. A subclass gives `_rule` and inherits the rest."""
 
     _scale_invariant: ClassVar[bool] = False  # true if the statistic depends on m1 / m2 alone
 
     _live = ("response",)
+
+    confidence: float | None = None
 
     classes_: Array
     threshold_: float | None
@@ -50,6 +51,35 @@ class BaseDetector(ClassifierMixin, SharedParameters, AdaptiveEstimator):
     _law: dict[str, Any]  # from `NullLaw.store`
     _rule_arguments: tuple[Any, ...]
     _fingerprint_of_fit: int | None = None  # kept if the secondary data would hide its own targets
+
+    def __init__(
+        self,
+        signal_subspace: ArrayLike | None = None,
+        interference_subspace: ArrayLike | None = None,
+        *,
+        pfa: float = 1e-4,
+        threshold: float | None = None,
+        field: str = "auto",
+        assume_centered: bool = True,
+        covariance: Any = "sample",
+        response: str = "statistic",
+        signal_model: str = "additive",
+        alternative: str = "two-sided",
+        confidence: float | None = None,
+        reduce: ArrayLike | None = None,
+    ) -> None:
+        self.signal_subspace = signal_subspace
+        self.interference_subspace = interference_subspace
+        self.pfa = pfa
+        self.threshold = threshold
+        self.field = field
+        self.assume_centered = assume_centered
+        self.covariance = covariance
+        self.response = response
+        self.signal_model = signal_model
+        self.alternative = alternative
+        self.confidence = confidence
+        self.reduce = reduce
 
     @staticmethod
     def _rule(law: InvariantLaw, *arguments: Any) -> Rule:

@@ -1,29 +1,21 @@
 """A detector from a user's own statistic."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._typing import Array
 from ..theory import InvariantLaw, Rule, check_growth
 from ._base import BaseDetector
-from ._parameters import fill_docstring
+from ._docs import fill_docstring
 
 _PROBES = np.geomspace(1e-6, 1e6, 25)  # values of m1 and m2, from far under noise to 60 dB over it
 
 
-@dataclass(eq=False, repr=False)
-class _FuncFirst:
-    """A dataclass begins with the parameters of its last base, so this one comes before H and J."""
-
-    func: Callable[[Array, Array], Array] | None = None
-
-
 @fill_docstring
-@dataclass(eq=False, repr=False)
-class InvariantDetector(BaseDetector, _FuncFirst):
+class InvariantDetector(BaseDetector):
     """Any statistic of the maximal invariant, with exact thresholds, p-values and curves.
 
     Parameters
@@ -42,6 +34,39 @@ class InvariantDetector(BaseDetector, _FuncFirst):
     >>> round(mine.performance(8, 12, 2, 4).required_sinr(pd=0.9), 2)
     16.22
     """
+
+    def __init__(
+        self,
+        func: Callable[[Array, Array], Array] | None = None,
+        signal_subspace: ArrayLike | None = None,
+        interference_subspace: ArrayLike | None = None,
+        *,
+        pfa: float = 1e-4,
+        threshold: float | None = None,
+        field: str = "auto",
+        assume_centered: bool = True,
+        covariance: Any = "sample",
+        response: str = "statistic",
+        signal_model: str = "additive",
+        alternative: str = "two-sided",
+        confidence: float | None = None,
+        reduce: ArrayLike | None = None,
+    ) -> None:
+        super().__init__(
+            signal_subspace,
+            interference_subspace,
+            pfa=pfa,
+            threshold=threshold,
+            field=field,
+            assume_centered=assume_centered,
+            covariance=covariance,
+            response=response,
+            signal_model=signal_model,
+            alternative=alternative,
+            confidence=confidence,
+            reduce=reduce,
+        )
+        self.func = func
 
     @staticmethod
     def _rule(law: InvariantLaw, *arguments: Any) -> Rule:

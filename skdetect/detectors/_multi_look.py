@@ -1,10 +1,10 @@
 """The GLRT for a target that is spread over several snapshots."""
 
-import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -21,11 +21,10 @@ from .._validation import (
 )
 from ..theory import InvariantLaw, NullLaw, Rule, RuleRecipe, Sizes, looks_null, looks_rule
 from ._base import BaseDetector
-from ._parameters import fill_docstring
+from ._docs import fill_docstring
 
 
 @fill_docstring
-@dataclasses.dataclass(eq=False, repr=False, kw_only=True)
 class MultiLookGLRT(BaseDetector):
     """The GLRT of several looks at once: range cells, pulses or frames with their own amplitudes.
 
@@ -59,12 +58,30 @@ class MultiLookGLRT(BaseDetector):
     ((3, 4, 8), array([1, 1, 1]))
     """
 
-    n_looks: int = 1
-    # These four are fixed, since the law of several looks is known only for their defaults.
-    covariance: Any = dataclasses.field(default="sample", init=False)
-    signal_model: str = dataclasses.field(default="additive", init=False)
-    alternative: str = dataclasses.field(default="two-sided", init=False)
-    confidence: float | None = dataclasses.field(default=None, init=False)
+    covariance = "sample"
+
+    def __init__(
+        self,
+        signal_subspace: ArrayLike | None = None,
+        interference_subspace: ArrayLike | None = None,
+        *,
+        n_looks: int = 1,
+        pfa: float = 1e-4,
+        threshold: float | None = None,
+        field: str = "auto",
+        assume_centered: bool = True,
+        response: str = "statistic",
+        reduce: ArrayLike | None = None,
+    ) -> None:
+        self.signal_subspace = signal_subspace
+        self.interference_subspace = interference_subspace
+        self.n_looks = n_looks
+        self.pfa = pfa
+        self.threshold = threshold
+        self.field = field
+        self.assume_centered = assume_centered
+        self.response = response
+        self.reduce = reduce
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -4,10 +4,10 @@ It is "Adaptive radar detection of a subspace signal embedded in subspace struct
 interference via invariance", IEEE Trans. Signal Processing, 2016.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._core import CovarianceModel, SampleCovariance
 from .._validation import check_number, power_ratio
@@ -22,7 +22,7 @@ from ..theory import (
     likelihood_rule,
 )
 from ._base import BaseDetector
-from ._parameters import fill_docstring
+from ._docs import fill_docstring
 
 
 @fill_docstring
@@ -121,7 +121,6 @@ class LMPID(BaseDetector):
 
 
 @fill_docstring
-@dataclass(eq=False, repr=False, kw_only=True)
 class MPID(BaseDetector):
     """The most powerful invariant test at one SINR: the log of the paper's likelihood ratio.
 
@@ -141,7 +140,38 @@ class MPID(BaseDetector):
     16.207
     """
 
-    sinr_db: float | None = None
+    def __init__(
+        self,
+        signal_subspace: ArrayLike | None = None,
+        interference_subspace: ArrayLike | None = None,
+        *,
+        sinr_db: float | None = None,
+        pfa: float = 1e-4,
+        threshold: float | None = None,
+        field: str = "auto",
+        assume_centered: bool = True,
+        covariance: Any = "sample",
+        response: str = "statistic",
+        signal_model: str = "additive",
+        alternative: str = "two-sided",
+        confidence: float | None = None,
+        reduce: ArrayLike | None = None,
+    ) -> None:
+        super().__init__(
+            signal_subspace,
+            interference_subspace,
+            pfa=pfa,
+            threshold=threshold,
+            field=field,
+            assume_centered=assume_centered,
+            covariance=covariance,
+            response=response,
+            signal_model=signal_model,
+            alternative=alternative,
+            confidence=confidence,
+            reduce=reduce,
+        )
+        self.sinr_db = sinr_db
 
     @staticmethod
     def _rule(law: InvariantLaw, *arguments: Any) -> Rule:

@@ -74,7 +74,8 @@ class PowerCFAR(BaseDetector):
     (6.855393, array([0, 1]))
     """
 
-    covariance = None  # it has none; the other shared parameters are fixed at their defaults
+    signal_subspace = interference_subspace = threshold = None
+    field, assume_centered, response = "auto", True, "statistic"
 
     def __init__(
         self,

@@ -1,14 +1,14 @@
 """Invariant detectors that trade some power for rejecting signals from other directions."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._validation import check_number
 from ..theory import InvariantLaw, Rule, ratio_rule
 from ._base import BaseDetector
-from ._parameters import fill_docstring
+from ._docs import fill_docstring
 
 
 @fill_docstring
@@ -130,7 +130,6 @@ class WABORT(BaseDetector):
 
 
 @fill_docstring
-@dataclass(eq=False, repr=False, kw_only=True)
 class Kalson(BaseDetector):
     """Kalson's tunable test, ``m1 / (1 + epsilon m2)``.
 
@@ -151,7 +150,38 @@ class Kalson(BaseDetector):
     2.476137
     """
 
-    epsilon: float = 1.0
+    def __init__(
+        self,
+        signal_subspace: ArrayLike | None = None,
+        interference_subspace: ArrayLike | None = None,
+        *,
+        epsilon: float = 1.0,
+        pfa: float = 1e-4,
+        threshold: float | None = None,
+        field: str = "auto",
+        assume_centered: bool = True,
+        covariance: Any = "sample",
+        response: str = "statistic",
+        signal_model: str = "additive",
+        alternative: str = "two-sided",
+        confidence: float | None = None,
+        reduce: ArrayLike | None = None,
+    ) -> None:
+        super().__init__(
+            signal_subspace,
+            interference_subspace,
+            pfa=pfa,
+            threshold=threshold,
+            field=field,
+            assume_centered=assume_centered,
+            covariance=covariance,
+            response=response,
+            signal_model=signal_model,
+            alternative=alternative,
+            confidence=confidence,
+            reduce=reduce,
+        )
+        self.epsilon = epsilon
 
     @staticmethod
     def _rule(law: InvariantLaw, *arguments: Any) -> Rule:

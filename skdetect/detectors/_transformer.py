@@ -1,6 +1,5 @@
 """The maximal invariant as a scikit-learn transformer."""
 
-from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -11,11 +10,10 @@ from sklearn.utils.validation import check_is_fitted
 from .._typing import Array
 from .._validation import check_option, read_snapshots
 from ._adaptive import AdaptiveEstimator
-from ._parameters import fill_docstring
+from ._docs import fill_docstring
 
 
 @fill_docstring
-@dataclass(eq=False, repr=False)
 class MaximalInvariant(TransformerMixin, AdaptiveEstimator):
     """Reduce each snapshot to the two numbers that every invariant test depends on.
 
@@ -43,16 +41,26 @@ class MaximalInvariant(TransformerMixin, AdaptiveEstimator):
     array([[9., 4.]])
     """
 
-    signal_subspace: ArrayLike | None = None
-    interference_subspace: ArrayLike | None = None
-    _: KW_ONLY
-    output: str = "m"
-    field: str = "auto"
-    assume_centered: bool = True
-    covariance: Any = "sample"
-    reduce: Any = None
-
     _live = ("output",)
+
+    def __init__(
+        self,
+        signal_subspace: ArrayLike | None = None,
+        interference_subspace: ArrayLike | None = None,
+        *,
+        output: str = "m",
+        field: str = "auto",
+        assume_centered: bool = True,
+        covariance: Any = "sample",
+        reduce: ArrayLike | None = None,
+    ) -> None:
+        self.signal_subspace = signal_subspace
+        self.interference_subspace = interference_subspace
+        self.output = output
+        self.field = field
+        self.assume_centered = assume_centered
+        self.covariance = covariance
+        self.reduce = reduce
 
     def fit(
         self,

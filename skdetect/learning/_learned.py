@@ -1,9 +1,9 @@
 """A classifier trained on the maximal invariant."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import logit
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
@@ -28,16 +28,8 @@ from ..theory import (
 from ._scores import is_supervised, target_score
 
 
-@dataclasses.dataclass(eq=False, repr=False)
-class _ClassifierFirst:
-    """A dataclass begins with the parameters of its last base, so this one comes before H and J."""
-
-    classifier: Any = None
-
-
 @fill_docstring
-@dataclasses.dataclass(eq=False, repr=False, kw_only=True)
-class LearnedDetector(BaseDetector, _ClassifierFirst):
+class LearnedDetector(BaseDetector):
     """Any classifier, trained on draws from the exact law of the maximal invariant.
 
     It sees ``-log p1`` and ``-log p2``, whose null law does not depend on the clutter or the
@@ -77,10 +69,42 @@ class LearnedDetector(BaseDetector, _ClassifierFirst):
     'simulation'
     """
 
-    sinr_db: float | tuple[float, float] | None = None
-    n_samples: int = 20_000
-    random_state: Seed = None
-    covariance: Any = dataclasses.field(default="sample", init=False)  # whose law it trains on
+    covariance = "sample"
+
+    def __init__(
+        self,
+        classifier: Any = None,
+        signal_subspace: ArrayLike | None = None,
+        interference_subspace: ArrayLike | None = None,
+        *,
+        sinr_db: float | tuple[float, float] | None = None,
+        n_samples: int = 20_000,
+        pfa: float = 1e-4,
+        threshold: float | None = None,
+        field: str = "auto",
+        assume_centered: bool = True,
+        response: str = "statistic",
+        signal_model: str = "additive",
+        alternative: str = "two-sided",
+        confidence: float | None = None,
+        reduce: ArrayLike | None = None,
+        random_state: Seed = None,
+    ) -> None:
+        self.classifier = classifier
+        self.signal_subspace = signal_subspace
+        self.interference_subspace = interference_subspace
+        self.sinr_db = sinr_db
+        self.n_samples = n_samples
+        self.pfa = pfa
+        self.threshold = threshold
+        self.field = field
+        self.assume_centered = assume_centered
+        self.response = response
+        self.signal_model = signal_model
+        self.alternative = alternative
+        self.confidence = confidence
+        self.reduce = reduce
+        self.random_state = random_state
 
     @property
     def classifier_(self) -> Any:

@@ -202,3 +202,14 @@ def test_required_secondary_keeps_a_threshold():
         reached = [detector.performance(8, k, 1).pd(15) for k in range(8, K + 1)]
         assert reached[-1] >= 0.8 > max(reached[:-1], default=0)
     assert GLRT(threshold=50.0).required_secondary(8, 1, sinr_db=15) == np.inf
+
+
+def test_dask_tells_apart_detectors_that_differ_only_in_their_fit(rng):
+    da = pytest.importorskip("dask.array")
+    X = rng.normal(size=(40, 3))
+    fits = [GLRT(np.ones(3)).fit(rng.normal(size=(20, 3))) for _ in range(2)]
+    lazy = [
+        da.from_array(X, (10, 3)).map_blocks(each.decision_function, drop_axis=1, meta=X[:0, 0])
+        for each in fits
+    ]
+    assert_allclose(da.stack(lazy).compute(), [each.decision_function(X) for each in fits])

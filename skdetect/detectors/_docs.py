@@ -1,35 +1,10 @@
-"""The parameters that detectors share, and the parts of their docstrings that describe them.
-
-Detectors are dataclasses, so one with a parameter of its own declares only that. It still gets an
-``__init__`` that names them all, as scikit-learn needs. Equality and ``repr`` stay scikit-learn's.
-"""
+"""The parts of their docstrings that detectors share."""
 
 import re
-from dataclasses import KW_ONLY, dataclass
 from textwrap import indent
-from typing import Any, TypeVar
-
-from numpy.typing import ArrayLike
+from typing import TypeVar
 
 T = TypeVar("T", bound=type)
-
-
-@dataclass(eq=False, repr=False)
-class SharedParameters:
-    signal_subspace: ArrayLike | None = None
-    interference_subspace: ArrayLike | None = None
-    _: KW_ONLY
-    pfa: float = 1e-4
-    threshold: float | None = None
-    field: str = "auto"
-    assume_centered: bool = True
-    covariance: Any = "sample"
-    response: str = "statistic"
-    signal_model: str = "additive"
-    alternative: str = "two-sided"
-    confidence: float | None = None
-    reduce: Any = None
-
 
 # A line that is a name in braces stands for that section, here and in a docstring.
 _NAME = re.compile(r"^( *)\{(\w+)\}$", re.MULTILINE)
