@@ -1,7 +1,7 @@
 """Scanning a Dask array, with the results that memory would give.
 
 Each chunk is padded with the cells of its neighbours that its own cells depend on. Where windows
-train around cells, a first pass marks those, so that neighbouring chunks agree on them.
+train around cells, a first pass makes a map of those, so that neighbouring chunks agree on them.
 """
 
 from collections.abc import Callable
@@ -20,7 +20,7 @@ from ..engine import Run, ScanPlan, Snapshots
 from ..window import Span, widened
 from ._memory import Block, Cube, Maps, Task, count_lost, count_missing, run_on, warn_if_lost
 
-_EXCLUDED, _CENSORED = 1, 2  # the marks
+_MISSING, _EXCLUDED, _CENSORED = 1, 2, 3  # the marks of the cells that are not trained on
 _BLANK_RUN = 8  # the cells beyond a zero that tell whether it is one of a run of blanks
 
 
@@ -76,7 +76,7 @@ class LazyCube(Cube):
     ) -> list[Any]:
         self.inspect(plan)
         blocks = _Blocks.of(plan, self.data.values, self.excluded)
-        ones = tuple((1,) * len(sizes) for sizes in blocks.X.chunks)
+        ones = tuple((1,) * len(sizes) for sizes in blocks.arrays[0].chunks)
         boxes = blocks.map(partial(_boxed, task), ones, object).compute()
         found, lost = zip(*boxes.flat, strict=True)
         warn_if_lost(plan, sum(lost), self.shape)
@@ -102,41 +102,32 @@ class _Overlap:
     depths: list[int]
     periodic: list[bool]
 
-    def map(self, func: Callable[..., Array], X: Any, chunks: Any, dtype: Any) -> Any:
-        """Apply ``func(padded chunk, core, origin)``, whose results have ``chunks``."""
-        if any(self.depths):
-            padded = [np.add(self.chunks[k], 2 * depth) for k, depth in enumerate(self.depths)]
-            for sizes, depth, periodic in zip(padded, self.depths, self.periodic, strict=True):
-                sizes[[0, -1]] -= depth * (not periodic)
-            X = X.map_overlap(
-                np.asanyarray,
-                depth=(*self.depths, 0),
-                boundary=tuple("periodic" if each else "none" for each in (*self.periodic, False)),
-                trim=False,
-                chunks=(*(tuple(sizes.tolist()) for sizes in padded), X.shape[-1:]),
-                meta=np.empty((0,) * X.ndim, X.dtype),
-            )
-        meta = np.empty((0,) * X.ndim, dtype)
-        return X.map_blocks(_on_padded, task=partial(self._place, func), chunks=chunks, meta=meta)
+    def map(self, func: Callable[..., Array], arrays: list[Any], chunks: Any, dtype: Any) -> Any:
+        """Apply ``func(core, origin, *padded chunks)``, whose results have ``chunks``."""
+        array, ends = require("dask.array", "dask"), ["none", "periodic"]
+        boundary = dict(enumerate(ends[each] for each in (*self.periodic, False)))
+        padded = [array.overlap.overlap(each, (*self.depths, 0), boundary) for each in arrays]
+        task, meta = partial(self._place, func), np.empty((0,) * len(chunks), dtype)
+        return array.map_blocks(_on_padded, *padded, task=task, chunks=chunks, meta=meta)
 
-    def _place(self, func: Callable[..., Array], values: Array, index: tuple[int, ...]) -> Array:
+    def _place(self, func: Callable[..., Array], blocks: Any, index: tuple[int, ...]) -> Array:
         core, origin = [], []
         for axis, (sizes, k) in enumerate(zip(self.chunks, index, strict=False)):
             before = self.depths[axis] * (k > 0 or self.periodic[axis])
             core.append(slice(before, before + sizes[k]))
             origin.append(sum(sizes[:k]) - before)
-        return func(values, tuple(core), np.array(origin))
+        return func(tuple(core), np.array(origin), *blocks)
 
 
-def _on_padded(block: Array, task: Callable[..., Array], block_id: Any = None) -> Array:
-    return task(block, block_id)
+def _on_padded(*blocks: Array, task: Callable[..., Array], block_id: Any = None) -> Array:
+    return task(blocks, block_id)
 
 
 @dataclass(frozen=True)
 class _Blocks:
-    """Chunks that can overlap as a plan needs. Any extra last channel holds the marks."""
+    """Chunks that can overlap as a plan needs."""
 
-    X: Any
+    arrays: list[Any]  # the snapshots, and their marks if the plan trains around cells
     plan: ScanPlan  # for one block
     overlap: _Overlap
 
@@ -158,48 +149,40 @@ class _Blocks:
         overlap = _Overlap(chunks, (split * depths).tolist(), periodic.tolist())
         spans = tuple(replace(s, wrap=s.wrap and not split[s.axis]) for s in plan.spans)
         plan, X = replace(plan, spans=spans), X.rechunk((*chunks, -1))
-        if plan.trains_around:
-            array, shape = require("dask.array", "dask"), (*chunks, (X.shape[-1] + 1,))
-            meta = np.empty((0,) * X.ndim, np.result_type(X.dtype, np.float32))
-            maps = [] if excluded is None else [array.asarray(excluded).rechunk(chunks)[..., None]]
-            X = array.map_blocks(_joined, X, *maps, chunks=shape, meta=meta)
-            tiles = split * [units.get(k, min(n, _BLANK_RUN)) for k, n in enumerate(depths)]
-            marking = replace(overlap, depths=tiles.tolist())
-            X = marking.map(partial(_marked, plan), X, shape, meta.dtype)
-        return cls(X, plan, overlap)
+        if not plan.trains_around:
+            return cls([X], plan, overlap)
+        array = require("dask.array", "dask")
+        maps = [] if excluded is None else [array.asarray(excluded).rechunk(chunks)[..., None]]
+        tiles = split * [units.get(k, min(n, _BLANK_RUN)) for k, n in enumerate(depths)]
+        marking = replace(overlap, depths=tiles.tolist())
+        marks = marking.map(partial(_marks, plan), [X, *maps], (*chunks, (1,)), np.int8)
+        return cls([X, marks], plan, overlap)
 
-    def map(self, func: Task, chunks: Any, dtype: type) -> Any:
-        """Scan each block with its overlap, and apply ``func``, whose results have ``chunks``."""
-        return self.overlap.map(partial(_scan_block, func, self.plan), self.X, chunks, dtype)
+    def map(self, task: Task, chunks: Any, dtype: type) -> Any:
+        """Scan each block with its overlap, and apply a task whose results have ``chunks``."""
+        return self.overlap.map(partial(_scan_block, task, self.plan), self.arrays, chunks, dtype)
 
 
 def _evidence(plan: ScanPlan, values: Array) -> Evidence:
     return Evidence(Cube(unpack(values)).data, plan.problem.sizes.field).given(plan.problem)
 
 
-def _joined(values: Array, excluded: Array | None = None) -> Array:
-    marks = np.zeros((*values.shape[:-1], 1), bool) if excluded is None else excluded
-    dtype = np.result_type(values.dtype, np.float32)
-    return np.concatenate([unpack(values).filled(), _EXCLUDED * marks], axis=-1, dtype=dtype)
+def _marks(plan: ScanPlan, core: Any, _: Array, values: Array, excluded: Any = None) -> Array:
+    run = run_on(plan, _evidence(plan, values), None if excluded is None else excluded[..., 0])
+    marks = np.select([~run.sound, ~run.allowed, ~run.usable], [_MISSING, _EXCLUDED, _CENSORED])
+    return marks[core][..., None].astype(np.int8)
 
 
-def _marked(plan: ScanPlan, values: Array, core: tuple[slice, ...], origin: Array) -> Array:
-    """Return a chunk's own cells, with NaN for the missing ones and a mark on the censored ones."""
-    run = run_on(plan, _evidence(plan, values[..., :-1]), values[..., -1] == _EXCLUDED)
-    own = values[core].copy()
-    own[~run.sound[core], :-1] = np.nan
-    own[(run.allowed & ~run.usable)[core], -1] = _CENSORED
-    return own
-
-
-def _scan_block(func: Task, plan: ScanPlan, values: Array, core: Any, origin: Array) -> Array:
-    if plan.trains_around:
-        evidence, marks = _evidence(plan, values[..., :-1]), values[..., -1]
-        snapshots = Snapshots(evidence.values, evidence.field, np.zeros(marks.shape, bool))
-        run = Run(plan, evidence, snapshots, marks == _EXCLUDED, marks == _CENSORED)
+def _scan_block(
+    task: Task, plan: ScanPlan, core: Any, origin: Array, values: Array, marks: Any = None
+) -> Array:
+    evidence = _evidence(plan, values)
+    if marks is None:
+        run = run_on(plan, evidence)
     else:
-        run = run_on(plan, _evidence(plan, values))
-    return func(Block(run, run.scores(1), core, origin))
+        snapshots = Snapshots(evidence.values, evidence.field, marks[..., 0] == _MISSING)
+        run = Run(plan, evidence, snapshots, marks[..., 0] == _EXCLUDED, marks[..., 0] == _CENSORED)
+    return task(Block(run, run.scores(1), core, origin))
 
 
 def _merged(sizes: tuple[int, ...], least: int, unit: int = 1) -> tuple[int, ...]:

@@ -62,15 +62,11 @@ class PowerRoute(Route):
 
     def _read_powers(self) -> Array:
         X, zero_counts = self._snapshots.X, not self._snapshots.blank_zeros
-        if X.dtype.kind == "c":
-            powers = energy(np.asarray(X, complex))
-            least, most, whole = powers.min(), powers.max(), True
-        else:
-            powers, (least, most, whole) = np.asarray(X[..., 0], float), self._sketch.extremes()
-            whole &= X is self._sketch.values
-        if not (whole and 0 < least <= most < np.inf):
+        powers = energy(np.asarray(X, complex)) if X.dtype.kind == "c" else X[..., 0]
+        powers = np.ascontiguousarray(powers, float)
+        if not 0 < powers.min() <= powers.max() < np.inf:  # as when any is NaN
             powers = np.where((powers < np.inf) & ((powers > 0) | zero_counts), powers, np.nan)
-        return np.ascontiguousarray(powers)
+        return powers
 
     def _around_gaps(self) -> tuple[Array, Array]:
         """Return the map of ratios, and the cells that are yet to be scored one by one."""
