@@ -47,14 +47,11 @@ class Sketch:
             return to_field(X.reshape(-1, X.shape[-1]).take(chosen, axis=0), self.field)
         return to_field(X[np.unravel_index(chosen, X.shape[:-1])], self.field)
 
-    def extremes(self) -> tuple[float, float, bool]:
-        """Return the least and the greatest real part in the first channel, and if none is NaN."""
+    def extremes(self) -> tuple[float, float]:
+        """Return the least and the greatest real part in the first channel, leaving out NaN."""
         if "extremes" not in self.memo:
             values = self.values[..., 0].real
-            ends = values.min(), values.max()
-            if not (whole := ends[0] == ends[0]):
-                ends = np.fmin.reduce(values, None), np.fmax.reduce(values, None)
-            self.memo["extremes"] = *ends, whole
+            self.memo["extremes"] = np.fmin.reduce(values, None), np.fmax.reduce(values, None)
         return self.memo["extremes"]
 
     @cached_property

@@ -54,7 +54,7 @@ class Whitening:
         whitener = None
         if self._by_scatter and not by_qr:
             floors = self._floors(column_energy(whole), precision)
-            whitener = self._quickly(centred, floors, isinstance(Z, Summary))
+            whitener = self._quick_whiteners(centred, floors, isinstance(Z, Summary))
         if whitener is None:
             inverse = self.model.factor(self._secondary(K, centred, whole, precision))[1]
             whitener = self.rotation @ inverse
@@ -71,7 +71,7 @@ class Whitening:
     def train_and_score(self, Z: Array, looks: Array, precision: float) -> tuple[Array, Array]:
         """Return ``train(Z).score(looks)``, more quickly where each set has few samples."""
         if self._by_scatter and self.signals is None and looks.shape[2] == 1:
-            white = [self._once(*pair, precision) for pair in zip(Z, looks[:, :, 0], strict=True)]
+            white = [self._quick_white(Z[k], looks[k, :, 0], precision) for k in range(len(Z))]
             if all(each is not None for each in white):
                 return split_energy(np.array(white), self.sizes.signal_rank)
         return self.train(Z, precision).score(looks)
@@ -111,7 +111,7 @@ class Whitening:
             level = np.mean(energies * self.gains**2, axis=-1, keepdims=True)
             return level * (precision / self.gains) ** 2
 
-    def _quickly(self, Z: Array, floors: Array, is_factor: bool) -> Array | None:
+    def _quick_whiteners(self, Z: Array, floors: Array, is_factor: bool) -> Array | None:
         """Return the whiteners from scatter matrices, or None if any of them needs QR."""
         whiteners = np.empty((*Z.shape[:-2], *self.rotation.shape), Z.dtype)
         for index in np.ndindex(Z.shape[:-2]):
@@ -122,7 +122,7 @@ class Whitening:
                 return None
         return whiteners
 
-    def _once(self, Z: Array, X: Array, precision: float) -> Array | None:
+    def _quick_white(self, Z: Array, X: Array, precision: float) -> Array | None:
         """Whiten ``X`` by one set's scatter matrix with no inverse, or return None for QR."""
         K, of_mean = len(Z), 0.0
         with np.errstate(all="ignore"):

@@ -93,7 +93,7 @@ def _no_data(evidence: Evidence) -> str | None:
     whole = trains and X.dtype.kind != "c"  # as images are, where such values are common
     part = X if whole else X[:: 1 + X[..., 0].size // 2**13]
     first = part[..., 0] if whole else part[..., 0].copy()  # it is read several times
-    sources = [np.array(evidence.extremes()[:2]) if whole else first.real]
+    sources = [np.array(evidence.extremes()) if whole else first.real]
     sources += [evidence.rows.real] if trains else []
     ends = {end.reduce(each, None) for each in sources if each.size for end in (np.fmin, np.fmax)}
     for value in sorted(each for each in ends if each and np.isfinite(each)):

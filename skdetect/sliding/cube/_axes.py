@@ -20,7 +20,7 @@ class Axes:
     dims: tuple[Any, ...]
     coords: dict[Any, Any]
     wrapped: tuple[int, ...]
-    bare: bool
+    bare: bool  # true if the data came as a map, with no axis of channels
     labels: tuple[tuple[Any, int, Array], ...] = ()  # pandas' levels, each with its name and axis
 
     @classmethod

@@ -107,20 +107,16 @@ class _Overlap:
         array, ends = require("dask.array", "dask"), ["none", "periodic"]
         boundary = dict(enumerate(ends[each] for each in (*self.periodic, False)))
         padded = [array.overlap.overlap(each, (*self.depths, 0), boundary) for each in arrays]
-        task, meta = partial(self._place, func), np.empty((0,) * len(chunks), dtype)
-        return array.map_blocks(_on_padded, *padded, task=task, chunks=chunks, meta=meta)
+        meta = np.empty((0,) * len(chunks), dtype)
+        return array.map_blocks(partial(self._apply, func), *padded, chunks=chunks, meta=meta)
 
-    def _place(self, func: Callable[..., Array], blocks: Any, index: tuple[int, ...]) -> Array:
+    def _apply(self, func: Callable[..., Array], *blocks: Array, block_id: Any = None) -> Array:
         core, origin = [], []
-        for axis, (sizes, k) in enumerate(zip(self.chunks, index, strict=False)):
+        for axis, (sizes, k) in enumerate(zip(self.chunks, block_id, strict=False)):
             before = self.depths[axis] * (k > 0 or self.periodic[axis])
             core.append(slice(before, before + sizes[k]))
             origin.append(sum(sizes[:k]) - before)
         return func(tuple(core), np.array(origin), *blocks)
-
-
-def _on_padded(*blocks: Array, task: Callable[..., Array], block_id: Any = None) -> Array:
-    return task(blocks, block_id)
 
 
 @dataclass(frozen=True)
@@ -168,6 +164,7 @@ def _evidence(plan: ScanPlan, values: Array) -> Evidence:
 
 
 def _marks(plan: ScanPlan, core: Any, _: Array, values: Array, excluded: Any = None) -> Array:
+    """Return the marks of a chunk's own cells, and 0 for the usable ones."""
     run = run_on(plan, _evidence(plan, values), None if excluded is None else excluded[..., 0])
     marks = np.select([~run.sound, ~run.allowed, ~run.usable], [_MISSING, _EXCLUDED, _CENSORED])
     return marks[core][..., None].astype(np.int8)

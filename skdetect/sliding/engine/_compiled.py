@@ -14,7 +14,7 @@ from ._route import Found, Route
 from ._threads import Threads
 from ._tiles import Tile, cut
 from .kernels import LANES
-from .kernels._bank import Beams, filled
+from .kernels._bank import BeamTables, filled
 from .kernels._cells import Results, Signal, Work, scan_windows
 from .kernels._cholesky import Factored, triangle
 from .kernels._lines import Gaps, Lines, scan_lines
@@ -76,12 +76,12 @@ class CompiledRoute(Route):
         windows = 2 * tile.across.training, starts, stops, tile.cells, tile.looks
         lines, gaps = Lines(rows, columns, *windows, K, sums), None
         if not whole:
-            counters = np.zeros((2, length + 1, LANES), np.intp), np.empty(LANES, np.intp)
             tested = self._packs("tested", length + 1, n)
             tested[-1] = 0
-            gaps = Gaps(self._windows.search, self._windows.wanted, tested, *counters)
+            maps = self._windows.wanted, self._windows.lost
+            gaps = Gaps(self._windows.search, *maps, tested, np.empty(LANES, np.intp))
         slots = -(-count // LANES) * len(tile.cells)
-        results, indices = self._room_for(slots), np.empty((slots, LANES), np.intp)
+        results, indices = self._room_for_results(slots), np.empty((slots, LANES), np.intp)
         scan_lines(self._source, self._model(K), self._signal, work, lines, gaps, results, indices)
         found, cells = self._found(results, indices.size), indices.ravel()
         if len(short := np.flatnonzero((counts := results.count.view(float)) < K)):
@@ -90,7 +90,11 @@ class CompiledRoute(Route):
         self._store(cells, found, K)
 
     def _finish_short(self, cells: Array, counts: Array, *found: Array) -> None:
-        """The kernel trained on all the cells that it found, which will do if they have a law."""
+        """Store the cells that found fewer than K to train on.
+
+        The kernel trained on all that it found. A cell whose count is none of the `Windows.rungs`
+        is scored again on fewer.
+        """
         counts = counts.astype(np.intp) * self._windows.wanted[cells]
         rungs = self._windows.rungs[counts]
         with np.errstate(all="ignore"):
@@ -101,7 +105,7 @@ class CompiledRoute(Route):
     def _quickly(self, windows: Array) -> Found:
         if self._rotated is None or self._looks > 1:
             return self._plainly(windows)
-        (count, width), results = windows.shape, self._room_for(-(-len(windows) // LANES))
+        (count, width), results = windows.shape, self._room_for_results(-(-len(windows) // LANES))
         arguments = self._model(width - 1), self._signal, self._work(width)
         scan_windows(self._source, *arguments, np.ascontiguousarray(windows), results)
         return self._found(results, count)
@@ -114,7 +118,7 @@ class CompiledRoute(Route):
             many = rotated.rank == 1 < bank.shape[2] and plan.members > max(6, 0.7 * bank.shape[2])
             if many and not (rotated.signed or rotated.replaces):
                 bank = unit_columns(bank[:, 0].T).T[:, None]  # so that both ways find one volume
-                beams = Beams.of(np.ascontiguousarray(bank[:, 0]), for_few_cells=least > 0)
+                beams = BeamTables.of(np.ascontiguousarray(bank[:, 0]), for_few_cells=least > 0)
             # A one in the constant channel takes the mean from the signals too.
             constant = np.full((*bank.shape[:2], self._first), 1.0 * rotated.replaces)
             bases = np.ascontiguousarray(filled(np.concatenate([constant, bank], axis=2)))
@@ -123,6 +127,7 @@ class CompiledRoute(Route):
         return Signal(rotated.rank, plan.members, bases, beams, *options, looks)
 
     def _model(self, K: int) -> Any:
+        """Return the noise model as the kernels take it; None for the sample covariance."""
         if self._rotated.rounding is not None:
             state = self._memory.packs("state", K, len(STATE))
             four = self._packs("four", 5, self._n - self._first)
@@ -161,7 +166,7 @@ class CompiledRoute(Route):
             members=real("members", 2, max(banked, 1), 2),
         )
 
-    def _room_for(self, slots: int) -> Results:
+    def _room_for_results(self, slots: int) -> Results:
         kept = 1 if self._signal.best else self._plan.members
         m1, m2 = self._memory.packs("results", 2, slots * kept).view(float).reshape(2, -1, kept)
         notes = self._memory.packs("notes", 3, slots)

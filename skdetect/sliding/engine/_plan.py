@@ -41,7 +41,7 @@ class ScanPlan:
     by_law: bool = True  # false if the threshold does not rest on ``null``
     # With ``best``, also keep the cell's whitened energy, and the m1 and number of its best member.
     listing: bool = False
-    # A threshold, if only decisions are wanted. A listing also gets the values that exceed it.
+    # A threshold that statistics need only be on the right side of. A listing's are exact above it.
     floor: float | None = None
     # For each lower K, its law, and the statistics that are as significant as floors are.
     _laws: dict[int, tuple[NullLaw, dict[float, float]]] = field(
@@ -114,7 +114,10 @@ class ScanPlan:
         return statistic
 
     def _matched(self, m1: Array, m2: Array, K: int, floor: float | None) -> Array:
-        """Matching solves an equation for each value, so it is spared where the floor allows."""
+        """Return the full window's statistics that have the p-values of these under a lower K.
+
+        Each takes a root search, so ``inf`` or ``-inf`` stands in where the floor allows that.
+        """
         if K not in self._laws and self.null_for is not None:
             self._laws[K] = self.null_for(self.problem.with_secondary(K)).without_caveat(), {}
         (law, floors), null = self._laws[K], self.null.without_caveat()  # so both are of one kind

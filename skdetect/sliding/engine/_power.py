@@ -79,7 +79,7 @@ class PowerRoute(Route):
                 changed |= windows.available < K
         else:
             ratios = self._by_planes(self._powers)
-            changed = count_in_windows(~windows.usable, self._plan.spans) > 0
+            changed = windows.lost > 0
         cells = np.flatnonzero(changed)
         if self._by_sums:
             return ratios, cells

@@ -24,21 +24,21 @@ _VALUES_PER_CELL = 8  # indices, invariants and the temporaries of a statistic
 
 @dataclass(frozen=True)
 class Tile:
-    """Lines ``numbers``; each row of the array holds ``repeats`` of them in each sub-grid.
+    """Lines that hold their cells under test, and those cells' windows, in the same positions.
 
-    The arrays have a position in the line for each of its cells under test.
+    A line is a stretch of one sub-grid, in one row of the array.
     """
 
     along: Span
     across: Span
-    numbers: range
+    numbers: range  # of the lines, counted by row, then by sub-grid, and then by stretch
     first: int  # the sub-grid index of position 0 in a row's first line
-    repeats: int
+    repeats: int  # the stretches that follow each other in one sub-grid
     offsets: range  # the sub-grids, which are equally long
-    cells: Array
-    outer: Array  # where the cell's outer box starts
-    guard: Array
-    looks: Array
+    cells: Array  # their positions in the line
+    outer: Array  # where each cell's outer box starts
+    guard: Array  # where its guard box starts
+    looks: Array  # where its looks start
 
     @property
     def length(self) -> int:

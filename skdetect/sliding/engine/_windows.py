@@ -51,6 +51,11 @@ class Windows:
         return bool(np.count_nonzero(self.usable) > 0.95 * self.usable.size)
 
     @cached_property
+    def lost(self) -> Array:
+        """The flat map of how many unusable cells each cell's own window holds."""
+        return count_in_windows(~self.usable, self._plan.spans)
+
+    @cached_property
     def available(self) -> Array:
         """The flat map of how many usable cells each cell can find."""
         return count_in_windows(self.usable, self._wide)
@@ -70,7 +75,7 @@ class Windows:
 
     @cached_property
     def wanted(self) -> Array:
-        """The flat map of the sound cells, less those far inside a region with none to train on."""
+        """The flat map of the cells to score: those that are sound, and may find enough others."""
         sound, least = self._sound.ravel(), int(np.argmax(self.rungs > 0))
         return sound if self._few_unusable else sound & (self.available >= least)
 

@@ -23,15 +23,15 @@ TOGETHER = 8  # beams in a group of a table: the most that `sums_at_once` gives
 MOST_GROWTH = 1e5
 
 
-class Beams(NamedTuple):
-    """Coefficients, each ``(groups, inputs, TOGETHER)``."""
+class BeamTables(NamedTuple):
+    """The coefficients that `by_beams` applies, each ``(groups, inputs, TOGETHER)``."""
 
     terms: Any  # from the inverse's triangle to a few terms; empty if that saves no work
     energies: Any  # from those terms, or else from the triangle, to each beam's whitened energy
     amplitudes: Any  # from the snapshot times the inverse to each beam's amplitude
 
     @classmethod
-    def of(cls, beams: Array, for_few_cells: bool) -> "Beams":
+    def of(cls, beams: Array, for_few_cells: bool) -> "BeamTables":
         """Return the coefficients for rows of unit length. Few cells do not repay finding terms."""
         i, j = np.nonzero(np.tri(beams.shape[1], dtype=bool))
         outer = np.ascontiguousarray(beams[:, i].conj() * beams[:, j] * (2 - (i == j))).view(float)
@@ -138,7 +138,7 @@ def _combine(table: Buffer, inputs: Buffer) -> Iterator[tuple[Value, Value]]:
 
 @kernel
 def by_beams(
-    S: Factored, beams: Beams, find: str, spare: Buffer, inverse: Buffer, out: Buffer
+    S: Factored, beams: BeamTables, find: str, spare: Buffer, inverse: Buffer, out: Buffer
 ) -> Value:
     """Do the work of `by_solves`, and return 1 if that must do it again for more digits."""
     growth, n = Variable(_invert(S, spare, inverse)), S.n - S.first

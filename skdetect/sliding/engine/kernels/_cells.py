@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from ...._numerics import Blend
 from . import LANES
-from ._bank import Beams, by_beams, by_solves
+from ._bank import BeamTables, by_beams, by_solves
 from ._cholesky import Factored, cholesky, clear, energy, row
 from ._snapshots import Source, add_outer_products, load
 from ._structure import blend, mirror
@@ -19,7 +19,7 @@ class Signal(NamedTuple):
     rank: Any
     members: Any
     bases: Any  # (members in whole groups, rank, n)
-    beams: Beams | None
+    beams: BeamTables | None
     signed: bool
     best: bool  # true if only the member with the largest m1 is wanted
     least_energy: Any  # the bank is skipped for cells with less, which get it all as m1

@@ -11,7 +11,7 @@ from .tracing.functions import clip, minimum, pack, sqrt
 
 
 class Factored(NamedTuple):
-    """The result of `cholesky`. Channel ``first`` is the first that is not the constant one."""
+    """The result of `cholesky` on ``n`` channels. ``first`` is 1 if channel 0 is constant."""
 
     matrix: Any
     factors: Any

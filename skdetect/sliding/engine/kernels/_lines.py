@@ -46,20 +46,16 @@ class Gaps(NamedTuple):
 
     search: Search
     sound: Any  # the map of the cells that are to be scored
+    lost: Any  # the map of how many unusable cells each window holds
     tested: Any  # the last row's snapshots before any is set to zero, and then a zero one
-    before: Any  # (2, positions + 1, LANES): unusable cells before a position, in each kind of row
     found: Any  # for each lane
-
-
-def _rows_of(lines: Lines, run: int) -> tuple[Any, Any]:
-    return (lines.beside, lines.rows.shape[1]) if run else (0, lines.beside)
 
 
 def _choose(chosen: Buffer, lines: Lines, starts: Buffer, stops: Buffer) -> Value:
     """List the snapshots in three runs of positions, and return how many."""
     count = Variable(0)
     for run in range(3):
-        for row in loop(*_rows_of(lines, run)):
+        for row in loop(lines.beside, lines.rows.shape[1]) if run else loop(lines.beside):
             for position in loop(starts[run], stops[run]):
                 chosen[count] = row * lines.columns.shape[1] + position
                 count += 1
@@ -71,33 +67,20 @@ def _blank_unusable(lines: Lines, gaps: Gaps, work: Work, last_row: Value) -> No
     for position in loop(length):
         for k in loop(work.S.n):
             gaps.tested[position, k] = work.snapshots[last_row + position, k]
-    for kind in range(2):
-        counts = [Variable(0) for _ in range(LANES)]
-        for position in loop(length):
-            for row in loop(*_rows_of(lines, kind)):
-                own = row * length + position
-                kept = [gaps.search.usable[work.cells[own, lane]] for lane in range(LANES)]
-                with when(~reduce(Value.__and__, kept)):
-                    keep_lanes(work.snapshots[own], kept)
-                    for count, each in zip(counts, kept, strict=True):
-                        count += ~each
-            for lane, count in enumerate(counts):
-                gaps.before[kind, position + 1, lane] = count
+    for k in loop(last_row + length):
+        kept = [gaps.search.usable[work.cells[k, lane]] for lane in range(LANES)]
+        with when(~reduce(Value.__and__, kept)):
+            keep_lanes(work.snapshots[k], kept)
 
 
 def _add_nearest(
-    source: Source, lines: Lines, gaps: Gaps, work: Work, cell: Value, own: Buffer, counts: Buffer
+    source: Source, lines: Lines, gaps: Gaps, work: Work, own: Buffer, counts: Buffer
 ) -> Value:
     """Make up for the unusable cells in a window. Return how many snapshots are now chosen."""
     first = lines.rows.shape[1] * lines.columns.shape[1]
     cells, most = work.cells[first:], Variable(0)
     for lane in loop(LANES):
-        lost = sum(
-            gaps.before[min(run, 1), lines.stops[cell, run], lane]
-            - gaps.before[min(run, 1), lines.starts[cell, run], lane]
-            for run in range(3)
-        )
-        gaps.found[lane] = 0
+        lost, gaps.found[lane] = gaps.lost[own[lane]], 0
         with when((lost > 0) & gaps.sound[own[lane]]):
             gaps.found[lane] = find_usable(gaps.search, own[lane], 1, lost, cells[0][lane:], LANES)
             most.set(maximum(most, gaps.found[lane]))
@@ -141,7 +124,7 @@ def scan_lines(
             indices[slot, lane] = own[lane]
         results.loss[slot], results.count[slot] = 0.0, lines.K
         if gaps is not None:
-            count += _add_nearest(source, lines, gaps, work, cell, own, results.count[slot:])
+            count += _add_nearest(source, lines, gaps, work, own, results.count[slot:])
         if isinstance(model, Blend) and model.optimal:
             count += _choose(work.chosen[count:], lines, lines.starts[cell], lines.stops[cell])
         score(model, signal, work, tested[lines.looks[cell] :], count, results, slot)
@@ -162,9 +145,8 @@ def scan_lines(
             add(lines.sums[last - first], entered, lines.starts[last], lines.stops[first])
             for back in loop(1, last - first + 1):
                 staying = lines.sums[last - first - back :]
-                add(
-                    staying[0], staying[1], lines.starts[last - back], lines.starts[last - back + 1]
-                )
+                starts = lines.starts[last - back :]
+                add(staying[0], staying[1], starts[0], starts[1])
             for cell in loop(first, last + 1):
                 with when(cell > first):
                     add(entered, entered, lines.stops[cell - 1], lines.stops[cell])
