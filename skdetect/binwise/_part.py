@@ -44,6 +44,8 @@ class Part:
         with np.errstate(all="ignore"):
             m1, m2 = self.trained.score_present(looks, null.recipe.law)
             scored = np.abs(m1) + m2 < 1e300
+        if scored.all():
+            return null.rule().statistic(m1.ravel(), m2.ravel()).reshape(m1.shape).swapaxes(0, 1)
         if (lost := is_present(looks).any(axis=-1, keepdims=True) & ~scored).any():
             raise ValueError(
                 f"Bin {self.bins[np.argwhere(lost)[0, 0]]} of X is over 1e150 times larger than "

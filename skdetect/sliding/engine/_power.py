@@ -62,11 +62,14 @@ class PowerRoute(Route):
 
     def _read_powers(self) -> Array:
         X, zero_counts = self._snapshots.X, not self._snapshots.blank_zeros
-        powers = energy(np.asarray(X, complex)) if X.dtype.kind == "c" else X[..., 0]
-        powers = np.ascontiguousarray(powers, float)
-        if not 0 < powers.min() <= powers.max() < np.inf:  # as when any is NaN
+        if X.dtype.kind == "c":
+            powers = energy(np.asarray(X, complex))
+            least, most = powers.min(), powers.max()
+        else:
+            powers, (least, most) = np.asarray(X[..., 0], float), self._sketch.extremes()
+        if not 0 < least <= most < np.inf:
             powers = np.where((powers < np.inf) & ((powers > 0) | zero_counts), powers, np.nan)
-        return powers
+        return np.ascontiguousarray(powers)
 
     def _around_gaps(self) -> tuple[Array, Array]:
         """Return the map of ratios, and the cells that are yet to be scored one by one."""

@@ -41,12 +41,16 @@ def _ledoit_wolf(
             below += (row(S.matrix, i)[j] * unit).energy()
         square += 2 * below + (row(S.matrix, i)[i].real * unit).energy()
         mean[i] = where(S.first > 0, row(S.matrix, i)[0].conj() / K, 0.0)
-    for k in loop(count):
-        snapshot, energy = snapshots[chosen[k]], Variable(pack(0.0))
+    zero = snapshots.shape[0] - 1
+    for k in loop(0, count, 4):  # four sums at once keep the multipliers busy
+        four = [snapshots[where(k + d < count, chosen[k + d], zero)] for d in range(4)]
+        energies = [Variable(pack(0.0)) for _ in four]
         for i in loop(S.first, S.n):
-            energy += (snapshot[i] - mean[i]).energy()
-        # The constant channel is zero in the lanes that do not train on this snapshot.
-        fourth += (energy * unit * where(S.first > 0, snapshot[0].real, 1.0)).energy()
+            for energy, snapshot in zip(energies, four, strict=True):
+                energy += (snapshot[i] - mean[i]).energy()
+        for energy, snapshot in zip(energies, four, strict=True):
+            # The constant channel is zero in the lanes that do not train on this snapshot.
+            fourth += (energy * unit * where(S.first > 0, snapshot[0].real, 1.0)).energy()
     distance = square + (S.n - S.first) * ((1 - level * unit).energy() - 1)
     return clip((fourth - square / K) / maximum(distance, 1e-100), 0.0, 1.0)
 
