@@ -11,14 +11,16 @@ from ..._numerics import batch_size, energy
 from ..._typing import Array
 from ..engine import Run, Threads
 from ..window import Span, count_training
-from ._compact import INDEPENDENT, block_length, compact_peaks, noise_of
+from ._compact import INDEPENDENT, Noise, block_length, compact_peaks, noise_of
 from ._energy import CELLS_PER_CHANNEL, RobustWhitening, sample_size
 from ._paths import PATH
-from ._ridges import LINES
+from ._thick import LINES
 
 # The share of windows in noise that are to lose a cell, which bounds the change in Pfa. It is lower
 # on two axes, where the same fence must also clear the speckle of a thin ridge.
 _WINDOWS_CHANGED = {1: 1.5e-2, 2: 1e-4}
+_SHORT = 64  # cells; fewer measure the floor poorly, and leave none to replace a censored one
+_MOST_LOOKS = 7  # the error of each line's whitening adds a contrast that more would not exceed
 _TILE_BLOCKS = 4 * PATH  # along each axis, so that a compact thing fills a quarter of it at most
 
 
@@ -48,12 +50,14 @@ class Censoring:
         """Return the map of the usable cells that hold targets."""
         spans = tuple(span for span in run.plan.spans if span.training)
         rate = _WINDOWS_CHANGED[len(spans)] / count_training(run.plan.spans)
+        rate *= min(prod(usable.shape[s.axis] / s.step for s in spans) / _SHORT, 1) ** 2
         axes = [span.axis for span in spans] + _across(spans, usable.shape)
         with np.errstate(all="ignore"):
             if self.rotation is not None:
                 return self._in_tiles(run, usable, spans, axes, rate, threads)
             powers = np.moveaxis(self.energies(run, usable), axes, range(len(axes)))
-            flags = _judge(powers, spans, len(axes), self.shape, rate)
+            noise = noise_of(len(spans), self.shape, self.shape, rate)
+            flags = _judge(powers, spans, len(axes), noise)
         return np.moveaxis(flags, range(len(axes)), axes)
 
     def energies(self, run: Run, usable: Array, part: Any = ...) -> Array:
@@ -94,7 +98,8 @@ class Censoring:
         # Only a tile that holds a whole circular axis has yet to be given its margins.
         lengths = zip(spans, cells.shape, strict=False)
         spans = tuple(replace(s, wrap=s.wrap and k == usable.shape[s.axis]) for s, k in lengths)
-        found = _judge(energies.T.reshape(cells.shape), spans, len(axes), shape, rate)
+        noise = noise_of(len(spans), shape, min(shape, _MOST_LOOKS), rate)
+        found = _judge(energies.T.reshape(cells.shape), spans, len(axes), noise)
         if len(spans) == 1 and n > 1:  # a block's cells must clear the clutter in its peak's beam
             lines, block = found.reshape(count, -1).T, block_length(spans[0])
             flagged, peaks, which = _block_peaks(lines, energies, block)
@@ -115,15 +120,14 @@ def _block_peaks(flags: Array, energies: Array, block: int) -> tuple[Array, Arra
     return flagged, flagged[first], which
 
 
-def _judge(maps: Array, spans: tuple[Span, ...], n_axes: int, shape: float, rate: float) -> Array:
+def _judge(maps: Array, spans: tuple[Span, ...], n_axes: int, noise: Noise) -> Array:
     """Return the cells to censor. The window's axes come first, and then any across the lines."""
     blocks, stack = tuple(map(block_length, spans)), maps.reshape(*maps.shape[: len(spans)], -1)
     margins = [PATH * block * span.wrap for span, block in zip(spans, blocks, strict=True)]
     if any(margins):
         stack = np.pad(stack, [(each, each) for each in (*margins, 0)], "wrap")
-    stack, noise = np.ascontiguousarray(stack), noise_of(len(spans), shape, rate)
     lines = prod(maps.shape[len(spans) : n_axes])
-    flags = compact_peaks(stack, blocks, noise, lines)
+    flags = compact_peaks(np.ascontiguousarray(stack), blocks, noise, lines)
     own = tuple(slice(each, each + n) for each, n in zip(margins, maps.shape, strict=False))
     return np.ascontiguousarray(flags[own]).reshape(maps.shape)
 
@@ -131,10 +135,10 @@ def _judge(maps: Array, spans: tuple[Span, ...], n_axes: int, shape: float, rate
 def _across(spans: tuple[Span, ...], grid: tuple[int, ...]) -> list[int]:
     """Return the axis along which the lines of a window on one axis lie side by side, if any.
 
-    It is the last of the others, since a stack of frames comes first. It must hold a whole path.
+    It is the last of the others, since a stack of frames comes first. It must hold two blocks.
     """
     last = [axis for axis in range(len(grid)) if axis != spans[0].axis][-1:]
-    return [axis for axis in last if len(spans) == 1 and grid[axis] >= PATH * LINES]
+    return [axis for axis in last if len(spans) == 1 and grid[axis] > LINES]
 
 
 def _tiles(

@@ -94,8 +94,6 @@ def warn_of_oversized(
     cure = f"use guard={extent if len(extent) > 1 else extent[0]}"
     guarded = (replace(span, guard=n) for span, n in zip(spans, extent, strict=True))
     if not all(span.fits(shape[span.axis]) for span in guarded):
-        if len(spans) == 1:  # what takes up so much of a line is its background
-            return
         cure = f"pass a map of its cells as exclude, or {cure} on a larger part of the scene"
     warn(
         f"Something of about {' x '.join(map(str, extent))} cells stands above its surroundings, "

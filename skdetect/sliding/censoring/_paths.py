@@ -75,11 +75,14 @@ class Paths:
         inside = [slice(1, -1)] * (len(self._shape) - 1)
         return reduce(np.maximum, both).reshape(self._shape)[*inside]
 
-    def steepest_fall(self, index: tuple[Array, ...], sides: int) -> Array:
-        """Return the most that the opening of some blocks falls as paths grow by ``sides``."""
+    def steepest_fall(self, index: tuple[Array, ...], floor: Array) -> Array:
+        """Return the most that the opening of some blocks falls as their paths grow by two.
+
+        A fall below the ``floor`` does not count.
+        """
         flat = np.ravel_multi_index((*(k + 1 for k in index[:-1]), index[-1]), self._shape)
         on, back = self._best.take(flat, axis=-1).swapaxes(0, 1)
         # The paths ahead of each block, joined to those behind it in every way that has one length.
         joined = (np.minimum(on[:, : k + 1], back[:, k::-1]) for k in range(PATH))
-        openings = np.array([each.max(axis=(0, 1)) for each in joined], float)
-        return np.max(openings[:-sides] - openings[sides:], axis=0)
+        openings = np.array([each.max(axis=(0, 1)) for each in joined]).clip(floor, None)
+        return np.max(openings[:-2] - openings[2:], axis=0)

@@ -1,0 +1,65 @@
+"""The level of thick clutter, for a window on one axis.
+
+One line is a poor view of a scene. Speckle hides a shower's slopes, and a ridge or a headland that
+crosses the line is compact along it. So the lines are smoothed, which also wipes out point targets,
+and laid side by side. Whatever is then long or sloping is clutter.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+
+from ..._typing import Array
+from ._paths import LOWEST, PATH, UNIT, Paths, by_blocks, to_levels
+
+LINES = 3  # in a block
+_SUDDEN = 0.7  # of its height, which a target loses within a block on each side
+_SHOWER = 4  # blocks; a thing that slopes but is shorter may be a chance clump of targets
+_SIDE = 3  # blocks; what reaches this far in from a side of the frame may go on beyond it
+_GAIN = UNIT * np.log(1.25)  # what paths gain in noise by their choice among the lines
+
+
+def thick_level(
+    frames: Array, block: int, steady: float, fence: float, index: tuple[Array, ...], floor: Array
+) -> Array:
+    """Return the level of clutter at some blocks, which is at least their own line's ``floor``.
+
+    The axes of ``frames`` run along the lines, across them, and through frames. Speckle seldom
+    makes a fall as deep as the ``fence``. Lines may be separate trials, with a target at one range
+    in all, so what has a contrast under ``steady`` from line to line is no clutter.
+    """
+    # Tukey's ninther: the median of three cells of each block, and then that of three blocks.
+    blocks = np.arange(-(-len(frames) // block))
+    medians = to_levels(_median(frames, blocks * block, np.array([1, 3, 5]) * block // 6), LOWEST)
+    smooth, (line, frame) = (
+        _median(medians, blocks, [-1, 0, 1]),
+        np.divmod(index[1], frames.shape[2]),
+    )
+    plane = by_blocks(np.maximum, smooth, (1, LINES))
+    padded = np.pad(plane, [(1, 1), (1, 1), (0, 0)], constant_values=LOWEST)
+    if frames.shape[1] > 1:
+        plane[_contrast(frames, block) < steady] = LOWEST
+        first, last = (each.min(1, keepdims=True) for each in (plane[:, :_SIDE], plane[:, -_SIDE:]))
+        padded[1:-1] = np.hstack([first, plane, last])
+    paths, at = Paths(padded), (index[0], line // LINES, frame)
+    long = np.maximum(paths.opening()[at], floor)
+    steep = paths.steepest_fall(at, floor) >= np.maximum(_SUDDEN * (plane[at] - long), fence)
+    own = ndimage.grey_opening(smooth, (_SHOWER, 1, 1))[index[0], line, frame]
+    sloping = ~steep & (plane[at] > LOWEST)
+    return np.asarray(np.maximum(np.where(sloping, np.maximum(own, long), long) - _GAIN, floor))
+
+
+def _median(values: Array, rows: Array, offsets: ArrayLike) -> Array:
+    """Return the median of the three rows at these ``offsets`` from each of the ``rows``."""
+    a, b, c = values.take(np.add.outer(offsets, rows), 0, mode="clip")
+    return np.asarray(np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c)))
+
+
+def _contrast(frames: Array, block: int) -> Array:
+    """Return ``(a - b) ** 2`` over ``(a + b) ** 2`` for cells two lines apart, within a path."""
+    others = np.roll(frames := frames.astype(float), 2, axis=1)
+    apart, both = (
+        by_blocks(np.add, np.square(op(frames, others)), (block, LINES))
+        for op in (np.subtract, np.add)
+    )
+    return np.asarray(ndimage.uniform_filter1d(np.fmin(apart / both, 1), 2 * PATH - 1, 1))
