@@ -71,7 +71,9 @@ def compact_peaks(energies: Array, blocks: tuple[int, ...], noise: Noise, lines:
     """
     flags, fence = np.zeros(energies.shape, bool), UNIT * np.log(noise.fence)
     peaks = to_levels(by_blocks(np.maximum, energies, blocks))
-    paths = Paths(_with_border(energies, peaks, blocks))
+    # A crowd's main lobes can fill every block of a window. With a step, one line of it is longer.
+    longer = len(blocks) == 1 and blocks[0] > INDEPENDENT
+    paths = Paths(_with_border(energies, peaks, blocks), 2 * PATH if longer else PATH)
     floors = paths.opening()
     quiet = peaks <= floors + np.float32(max(fence - UNIT * np.log(_CROWDED), fence / 2))
     suspect, quiet = ~quiet & (peaks < HIGHEST), quiet & (peaks < HIGHEST)

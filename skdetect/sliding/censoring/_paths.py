@@ -49,11 +49,11 @@ class Paths:
     the border of the ``padded`` levels ends there.
     """
 
-    def __init__(self, padded: Array) -> None:
+    def __init__(self, padded: Array, length: int = PATH) -> None:
         self._shape, n_axes = padded.shape, padded.ndim - 1
         flat, strides = padded.ravel(), [k // 2 for k in padded.strides[:-1]]
         first, last = sum(strides), flat.size - sum(strides)
-        self._best = np.empty((n_axes, 2, PATH, flat.size), np.int16)  # by direction and length
+        self._best = np.empty((n_axes, 2, length, flat.size), np.int16)  # by direction and length
         self._best[..., :first], self._best[..., last:] = flat[:first], flat[last:]
         self._best[:, :, 0] = flat
         sides = np.s_[..., :: padded.shape[-2] - 1, :]  # where the flat rows run into each other
@@ -83,6 +83,6 @@ class Paths:
         flat = np.ravel_multi_index((*(k + 1 for k in index[:-1]), index[-1]), self._shape)
         on, back = self._best.take(flat, axis=-1).swapaxes(0, 1)
         # The paths ahead of each block, joined to those behind it in every way that has one length.
-        joined = (np.minimum(on[:, : k + 1], back[:, k::-1]) for k in range(PATH))
+        joined = (np.minimum(on[:, : k + 1], back[:, k::-1]) for k in range(on.shape[1]))
         openings = np.array([each.max(axis=(0, 1)) for each in joined]).clip(floor, None)
         return np.max(openings[:-2] - openings[2:], axis=0)

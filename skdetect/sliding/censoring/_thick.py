@@ -15,7 +15,7 @@ from ._paths import LOWEST, PATH, UNIT, Paths, by_blocks, to_levels
 LINES = 3  # in a block
 _SUDDEN = 0.7  # of its height, which a target loses within a block on each side
 _SHOWER = 4  # blocks; a thing that slopes but is shorter may be a chance clump of targets
-_SIDE = 3  # blocks; what reaches this far in from a side of the frame may go on beyond it
+_SIDE = 2  # blocks; what reaches this far in from a side of the frame may go on beyond it
 _GAIN = UNIT * np.log(1.25)  # what paths gain in noise by their choice among the lines
 
 
