@@ -56,7 +56,7 @@ class Censoring:
             if self.rotation is not None:
                 return self._in_tiles(run, usable, spans, axes, rate, threads)
             powers = np.moveaxis(self.energies(run, usable), axes, range(len(axes)))
-            noise = noise_of(len(spans), self.shape, self.shape, rate)
+            noise = noise_of(tuple(map(block_length, spans)), self.shape, self.shape, rate)
             flags = _judge(powers, spans, len(axes), noise)
         return np.moveaxis(flags, range(len(axes)), axes)
 
@@ -98,7 +98,7 @@ class Censoring:
         # Only a tile that holds a whole circular axis has yet to be given its margins.
         lengths = zip(spans, cells.shape, strict=False)
         spans = tuple(replace(s, wrap=s.wrap and k == usable.shape[s.axis]) for s, k in lengths)
-        noise = noise_of(len(spans), shape, min(shape, _MOST_LOOKS), rate)
+        noise = noise_of(tuple(map(block_length, spans)), shape, min(shape, _MOST_LOOKS), rate)
         found = _judge(energies.T.reshape(cells.shape), spans, len(axes), noise)
         if len(spans) == 1 and n > 1:  # a block's cells must clear the clutter in its peak's beam
             lines, block = found.reshape(count, -1).T, block_length(spans[0])

@@ -21,9 +21,9 @@ from ._paths import HIGHEST, PATH, UNIT, Paths, by_blocks, from_levels, to_level
 from ._thick import thick_level
 
 INDEPENDENT = 3  # cells along a block, however far the data is oversampled
-# The share of blocks in noise whose maximum is above the floor, as measured: on one axis, where a
-# path cannot avoid a weak block, and on two, where it winds round them.
-_ABOVE_FLOOR = {1: 0.8, 2: 0.44}
+# The share of blocks in noise whose maximum is above the floor, as measured for each number of axes
+# and length of path. On one axis a path cannot avoid a weak block, and on two it winds round them.
+_ABOVE_FLOOR = {(1, PATH): 0.8, (1, 2 * PATH): 0.9, (2, PATH): 0.44}
 # Within a block on each side a target in an image falls by most of its height, or by 12 dB. The
 # sidelobes of an FFT with no taper just allow that, and the slopes of a shower seldom do.
 _SUDDEN, _CLIFF = 0.6, UNIT * np.log(16)
@@ -42,6 +42,11 @@ def block_length(span: Span) -> int:
     return max(INDEPENDENT, (INDEPENDENT * span.step + 1) // 2)
 
 
+def _path_length(blocks: tuple[int, ...]) -> int:
+    """On an oversampled line, a crowd's main lobes can fill every block of a longer window."""
+    return 2 * PATH if len(blocks) == 1 and blocks[0] > INDEPENDENT else PATH
+
+
 class Noise(NamedTuple):
     """What is known of the energies where there is no target."""
 
@@ -53,10 +58,10 @@ class Noise(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def noise_of(n_axes: int, shape: float, looks: float, rate: float) -> Noise:
+def noise_of(blocks: tuple[int, ...], shape: float, looks: float, rate: float) -> Noise:
     """Describe noise of which about ``rate`` is censored, in clutter that has at most ``looks``."""
-    shares = np.r_[_ABOVE_FLOOR[n_axes], np.linspace(0.01, 0.99, 50)]
-    usual = 1 - (1 - shares) ** (1 / INDEPENDENT**n_axes)
+    shares = np.r_[_ABOVE_FLOOR[len(blocks), _path_length(blocks)], np.linspace(0.01, 0.99, 50)]
+    usual = 1 - (1 - shares) ** (1 / INDEPENDENT ** len(blocks))
     # A spiky scene is hard to tell from noise of few dimensions, so there fewer cells are censored.
     shapes = shape, min(shape, 1)
     own, clutter = (gammainccinv(k, np.r_[rate * min(k / 8, 1), usual]) for k in shapes)
@@ -71,9 +76,7 @@ def compact_peaks(energies: Array, blocks: tuple[int, ...], noise: Noise, lines:
     """
     flags, fence = np.zeros(energies.shape, bool), UNIT * np.log(noise.fence)
     peaks = to_levels(by_blocks(np.maximum, energies, blocks))
-    # A crowd's main lobes can fill every block of a window. With a step, one line of it is longer.
-    longer = len(blocks) == 1 and blocks[0] > INDEPENDENT
-    paths = Paths(_with_border(energies, peaks, blocks), 2 * PATH if longer else PATH)
+    paths = Paths(_with_border(energies, peaks, blocks), _path_length(blocks))
     floors = paths.opening()
     quiet = peaks <= floors + np.float32(max(fence - UNIT * np.log(_CROWDED), fence / 2))
     suspect, quiet = ~quiet & (peaks < HIGHEST), quiet & (peaks < HIGHEST)
@@ -98,9 +101,9 @@ def compact_peaks(energies: Array, blocks: tuple[int, ...], noise: Noise, lines:
 
     # A block's other cells go with its peak if they are halfway up, as a ship's speckle is.
     cells, shares = _cells_of(index, blocks, energies.shape), np.zeros(peaks.shape, np.float32)
-    high = energies.take(cells) > from_levels(floor + fence / 2)
+    high = passed & (energies.take(cells) > from_levels(floor + fence / 2))
     shares[index] = high.mean(axis=0)
-    flags.ravel()[cells[high & passed & (_around(shares, index) <= _MOST_SHARE)]] = True
+    flags.ravel()[cells[high & (_around(shares, index) <= _MOST_SHARE)]] = True
     return flags
 
 
@@ -112,7 +115,8 @@ def _with_border(energies: Array, peaks: Array, blocks: tuple[int, ...]) -> Arra
     large image land is long on the inside too, unless it fills a corner. So elsewhere the border is
     low, and a ship that the edge cuts is still compact.
     """
-    padded = np.pad(peaks, [(1, 1)] * len(blocks) + [(0, 0)], constant_values=HIGHEST)
+    padded = np.full(np.add(peaks.shape, [2] * len(blocks) + [0]), HIGHEST, peaks.dtype)
+    padded[*[slice(1, -1)] * len(blocks)] = peaks
     for axis in range(len(blocks)):
         others = blocks[:axis] + blocks[axis + 1 :]
         own, ends, border = (each.swapaxes(0, axis) for each in (peaks, energies, padded))

@@ -83,6 +83,9 @@ class Paths:
         flat = np.ravel_multi_index((*(k + 1 for k in index[:-1]), index[-1]), self._shape)
         on, back = self._best.take(flat, axis=-1).swapaxes(0, 1)
         # The paths ahead of each block, joined to those behind it in every way that has one length.
-        joined = (np.minimum(on[:, : k + 1], back[:, k::-1]) for k in range(on.shape[1]))
-        openings = np.array([each.max(axis=(0, 1)) for each in joined]).clip(floor, None)
+        joined = np.full_like(on, LOWEST)
+        for k in range(length := on.shape[1]):
+            both = np.minimum(on[:, k, None], back[:, : length - k])
+            np.maximum(joined[:, k:], both, out=joined[:, k:])
+        openings = np.maximum(joined.max(axis=0), floor)
         return np.max(openings[:-2] - openings[2:], axis=0)

@@ -2,7 +2,8 @@
 
 One line is a poor view of a scene. Speckle hides a shower's slopes, and a ridge or a headland that
 crosses the line is compact along it. So the lines are smoothed, which also wipes out point targets,
-and laid side by side. Whatever is then long or sloping is clutter.
+and laid side by side. Whatever is then long or sloping is clutter. So is what reaches two blocks in
+from a side of the frame, since it may go on beyond it.
 """
 
 import numpy as np
@@ -15,7 +16,6 @@ from ._paths import LOWEST, PATH, UNIT, Paths, by_blocks, to_levels
 LINES = 3  # in a block
 _SUDDEN = 0.7  # of its height, which a target loses within a block on each side
 _SHOWER = 4  # blocks; a thing that slopes but is shorter may be a chance clump of targets
-_SIDE = 2  # blocks; what reaches this far in from a side of the frame may go on beyond it
 _GAIN = UNIT * np.log(1.25)  # what paths gain in noise by their choice among the lines
 
 
@@ -30,28 +30,32 @@ def thick_level(
     """
     # Tukey's ninther: the median of three cells of each block, and then that of three blocks.
     blocks = np.arange(-(-len(frames) // block))
-    medians = to_levels(_median(frames, blocks * block, np.array([1, 3, 5]) * block // 6), LOWEST)
-    smooth, (line, frame) = (
-        _median(medians, blocks, [-1, 0, 1]),
-        np.divmod(index[1], frames.shape[2]),
-    )
+    medians = _median(*_rows(frames, blocks * block, np.array([1, 3, 5]) * block // 6))
+    smooth = _median(*_rows(to_levels(medians, missing=LOWEST), blocks, [-1, 0, 1]))
+
     plane = by_blocks(np.maximum, smooth, (1, LINES))
-    padded = np.pad(plane, [(1, 1), (1, 1), (0, 0)], constant_values=LOWEST)
+    padded = np.full(np.add(plane.shape, (2, 2, 0)), LOWEST, plane.dtype)
     if frames.shape[1] > 1:
         plane[_contrast(frames, block) < steady] = LOWEST
-        first, last = (each.min(1, keepdims=True) for each in (plane[:, :_SIDE], plane[:, -_SIDE:]))
-        padded[1:-1] = np.hstack([first, plane, last])
+        padded[1:-1, [0, -1]] = np.minimum(plane[:, [0, -1]], plane[:, [1, -2]])
+    padded[1:-1, 1:-1] = plane
+    line, frame = np.divmod(index[1], frames.shape[2])
     paths, at = Paths(padded), (index[0], line // LINES, frame)
     long = np.maximum(paths.opening()[at], floor)
     steep = paths.steepest_fall(at, floor) >= np.maximum(_SUDDEN * (plane[at] - long), fence)
-    own = ndimage.grey_opening(smooth, (_SHOWER, 1, 1))[index[0], line, frame]
+
+    kept = _rows(smooth, blocks, range(_SHOWER)).min(axis=0)
+    own = _rows(kept, blocks, range(0, -_SHOWER, -1)).max(axis=0)[index[0], line, frame]
     sloping = ~steep & (plane[at] > LOWEST)
     return np.asarray(np.maximum(np.where(sloping, np.maximum(own, long), long) - _GAIN, floor))
 
 
-def _median(values: Array, rows: Array, offsets: ArrayLike) -> Array:
-    """Return the median of the three rows at these ``offsets`` from each of the ``rows``."""
-    a, b, c = values.take(np.add.outer(offsets, rows), 0, mode="clip")
+def _rows(values: Array, rows: Array, offsets: ArrayLike) -> Array:
+    """Return, along a new first axis, the rows at these ``offsets`` from each of the ``rows``."""
+    return np.asarray(values.take(np.add.outer(offsets, rows), 0, mode="clip"))
+
+
+def _median(a: Array, b: Array, c: Array) -> Array:
     return np.asarray(np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c)))
 
 
