@@ -20,7 +20,7 @@ from skdetect.datasets import fetch_openradar
 
 from ..datasets.measured import MARKED, image, marked_image
 from ..sliding.scenes import BANK, target
-from ..sliding.uneven import BACKGROUNDS, LAYOUTS, SENSORS, coast, flat
+from ..sliding.uneven import BACKGROUNDS, LAYOUTS, SENSORS, coast, drawn, flat
 
 CHOICES = {"default": {}, "censor=False": {"censor": False}, "step=1": {"step": 1}}
 CLASSIC = {"CA-CFAR": "ca", "OS-CFAR": "os"}
@@ -85,6 +85,18 @@ def alarm_row(background, sensor, axis, draws, pfa=1e-4):
     return row | {"worst ratio": worst, "cells lost": lost}
 
 
+def drawn_row(axis, lines, scenes):
+    """Return how often censoring raises a drawn scene's false alarms by over half, and the most."""
+    ratios = []
+    for rng in np.random.default_rng([1, lines, np.size(axis)]).spawn(scenes):
+        detector, X = drawn(rng, lines)
+        calls = (SlidingDetector(detector, axis=axis, censor=each) for each in (True, False))
+        on, off = (each.fit(X).predict(X).sum() + 5 for each in calls)
+        ratios.append(on / off)
+    over = int(np.sum(np.greater(ratios, 1.5)))
+    return {"scenes": scenes, "over 1.5": over, "mean": np.mean(ratios), "worst": max(ratios)}
+
+
 def target_row(layout, background, sensor, axis, draws):
     """Return the share of the weakest targets' cells that are found at Pfa 1e-6."""
     frames = []
@@ -141,6 +153,10 @@ def tables(draws):
         "Target-free scenes: false alarms over pfa": [
             (f"free: {words[background]}, {name}", alarm_row, background, *setup, draws)
             for background, (name, *setup) in product(BACKGROUNDS, setups)
+        ],
+        "Drawn scenes: false alarms over those with censor=False": [
+            (f"drawn: {np.size(axis)}-D, {lines} lines", drawn_row, axis, lines, 75 * draws)
+            for axis, lines in [(1, 1), (1, 8), (1, 32), (1, 128), ((1, 2), 128)]
         ],
         "Targets: Pd at 1e-6": [
             (f"targets: {label}, {name}", target_row, layout, background, *setup, draws)

@@ -37,9 +37,10 @@ def test_uneven_backgrounds_alarm_as_with_the_choices_off(rng, sensor, axis):
 
 
 @uneven_scene
+@pytest.mark.parametrize("lines", [8, 30, 120])
 @pytest.mark.parametrize("width", [3, 10, 25])
-def test_a_ridge_across_the_lines_is_not_censored(rng, width):
-    P = rng.exponential(size=(200, 120))
+def test_a_ridge_across_the_lines_is_not_censored(rng, width, lines):
+    P = rng.exponential(size=(200, lines))
     P[90 : 90 + width] *= 100
     on, off = (
         SlidingDetector(PowerCFAR(), censor=each).fit(P).predict(P) for each in (True, False)
@@ -53,13 +54,24 @@ def alarms_on_and_off(sensor, X):
 
 
 @uneven_scene
-@pytest.mark.parametrize("sensor", ["power", "8 looks", "antennas"])
+@pytest.mark.parametrize("sensor", SENSORS)
 def test_a_shower_or_a_thin_oblique_ridge_is_not_censored(rng, sensor):
     rows, columns = np.indices((200, 120))
     shower = 1 + 300 * np.exp(-((rows - 100) ** 2 + (columns - 60) ** 2) / (2 * 7**2))
     for scene in (shower, np.where(np.abs(rows - 40 - 0.9 * columns) < 3, 300, 1)):
         on, off = alarms_on_and_off(SENSORS[sensor], SENSORS[sensor].observe(rng, scene))
         assert on <= 1.5 * off + 5
+
+
+@uneven_scene
+@pytest.mark.parametrize("sensor", ["power", "8 looks"])
+def test_the_onset_of_reverberation_in_single_pings_is_not_censored(rng, sensor):
+    sensor, ranges = SENSORS[sensor], np.arange(240)[:, None]
+    level = 1 + 1000 * (ranges > 50) / np.maximum(ranges / 50, 1) ** 3
+    pings = sensor.observe(rng, np.tile(level, 400)).T[..., None, None]  # each a frame of one line
+    calls = (SlidingDetector(sensor.detector(1e-4), axis=1, censor=each) for each in (True, False))
+    on, off = (each.fit(pings).predict(pings).sum() for each in calls)
+    assert on <= 1.5 * off
 
 
 @uneven_scene
@@ -70,15 +82,27 @@ def test_clutter_in_one_beam_of_part_of_a_line_is_not_censored(rng):
     assert on <= 1.5 * off
 
 
+def spectra(rng, taper, amplitudes, bins):
+    """Return 256 bins of power in each line, with tones whose peaks have these amplitudes."""
+    window, times = signal.get_window(taper, 256)[:, None], np.arange(256)[:, None, None] / 256
+    tones = amplitudes * np.exp(2j * np.pi * (bins * times + rng.random(np.shape(bins))))
+    samples = noise(rng, 256, len(bins)) + tones.sum(-1) * np.linalg.norm(window) / window.sum()
+    return np.abs(np.fft.fft(window * samples, axis=0)) ** 2
+
+
 @uneven_scene
-@pytest.mark.parametrize("taper", ["boxcar", "hamming", "blackman"])
-def test_a_strong_target_is_censored_with_its_lobes(rng, taper):
-    window, times = signal.get_window(taper, 256)[:, None], np.arange(256)[:, None] / 256
-    tones = 10**1.5 * np.exp(2j * np.pi * (100 + rng.random(30)) * times)
-    tones += 10 * np.exp(2j * np.pi * 112 * times)
-    samples = noise(rng, 256, 30) + tones * np.linalg.norm(window) / window.sum()
-    P = np.abs(np.fft.fft(window * samples, axis=0)) ** 2
+@pytest.mark.parametrize("taper", ["boxcar", "hamming", "hann", "blackman"])
+def test_a_strong_target_that_stays_in_all_lines_is_censored_with_its_lobes(rng, taper):
+    P = spectra(rng, taper, [10**1.5, 10], [100, 112] + rng.random((100, 1)) * [1, 0])
     assert SlidingDetector(PowerCFAR(pfa=1e-6)).fit(P).predict(P)[112].mean() > 0.85
+
+
+@uneven_scene
+@pytest.mark.parametrize("spacing", [8, 9, 10])
+def test_nine_tapered_targets_are_no_band_of_clutter(rng, spacing):
+    bins = 80 + spacing * np.arange(9)
+    P = spectra(rng, "hann", 10, bins + rng.uniform(-0.5, 0.5, (60, 9)))
+    assert SlidingDetector(PowerCFAR(pfa=1e-6)).fit(P).predict(P)[bins].mean() > 0.9
 
 
 @pytest.mark.parametrize("dtype", [float, complex])
@@ -102,8 +126,9 @@ def test_the_kernel_whitens_sets_as_numpy_does(rng, monkeypatch, dtype, centred)
 
 
 @uneven_scene
-def test_oversampled_noise_is_seldom_censored(rng):
-    X = np.fft.fft(noise(rng, 32, 400, 4), 256, axis=0)
+@pytest.mark.parametrize(("cells", "padded"), [(16, 16), (16, 128), (32, 256)])
+def test_short_lines_of_noise_are_seldom_censored(rng, cells, padded):
+    X = np.fft.fft(noise(rng, cells, 200_000 // padded, 4), padded, axis=0)
     detectors = (SlidingDetector(GLRT(np.ones(4), pfa=1e-3), censor=each) for each in (True, False))
     on, off = (each.fit(X).predict(X).sum() for each in detectors)
     assert on <= 1.1 * off
@@ -209,6 +234,14 @@ def test_a_ship_is_one_object_and_leaves_the_window_alone(rng, sensor, shape, ce
     assert 0.9 * ship.sum() < size <= ship.sum()
 
 
+@pytest.mark.parametrize("axis", [0, (0, 1)])
+def test_a_ship_of_speckle_keeps_most_of_its_pixels(rng, axis):
+    fitted = SlidingDetector(PowerCFAR(pfa=1e-6), axis=axis).fit(rng.exponential(size=(150, 64)))
+    for _ in range(30):
+        ship = hull((150, 64), (75, 32), rng.uniform(15, 30), rng.uniform(4, 10), rng.uniform(0, 3))
+        assert fitted.predict(rng.exponential(1 + 99 * ship))[ship].mean() > 0.5
+
+
 @pytest.mark.parametrize("sensor", ["8 looks", "antennas"])
 @pytest.mark.parametrize("size", [(38, 10), (28, 28)])
 def test_a_larger_target_warns_and_the_guard_is_the_cure(rng, sensor, size):
@@ -223,11 +256,12 @@ def test_a_larger_target_warns_and_the_guard_is_the_cure(rng, sensor, size):
     assert detector.set_params(guard=guard).fit(X).predict(X)[ship].mean() > 0.95
 
 
-def test_a_guard_that_would_not_fit_is_not_the_only_cure(rng):
+@pytest.mark.parametrize("axis", [0, (0, 1)])
+def test_a_guard_that_would_not_fit_is_not_the_only_cure(rng, axis):
     sensor, ship = SENSORS["8 looks"], hull((90, 90), (45, 45), 50, 12)
     X = sensor.observe(rng, np.ones(ship.shape), np.where(ship, 20, np.nan))
     with pytest.warns(DataWarning, match="hides itself.*as exclude"):
-        fitted = SlidingDetector(sensor.detector(1e-8), axis=(0, 1)).fit(X)
+        fitted = SlidingDetector(sensor.detector(1e-8), axis=axis).fit(X)
     assert fitted.predict(X, exclude=ship)[ship].all()
 
 

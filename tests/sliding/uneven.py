@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from skdetect import GLRT, PowerCFAR
+from skdetect import ACE, AMF, GLRT, EnergyDetector, PowerCFAR
 from skdetect.steering import ula_steering
 
 from ..support import noise
@@ -242,3 +242,22 @@ SENSORS = {
     "antennas": Antennas(jammer_db=50),
     "clutter": Antennas(clutter=True),
 }
+
+
+def drawn(rng, lines):
+    """Return a detector and target-free frames, with any background, sensor and false-alarm rate.
+
+    The frames lie along the first axis. A third of them are smeared as by Hann windows.
+    """
+    scene, shape = rng.choice(BACKGROUNDS), (rng.choice([128, 240, 400]), lines)
+    N, pfa = rng.choice([1, 2, 4, 8, 16]), rng.choice([1e-3, 1e-4, 1e-6])
+    frames = [scene(rng, shape) for _ in range(max(1, 30_000 // np.prod(shape)))]
+    gain, beam = np.sqrt(frames)[..., None], ula_steering(N, 20)
+    X, kind = noise(rng, *gain.shape[:-1], N), rng.choice(["power", "all channels", "one beam"])
+    X = X + gain / np.sqrt(N) * noise(rng, *gain.shape) * beam if kind == "one beam" else gain * X
+    for axis in (1, 2) if rng.random() < 1 / 3 else ():
+        X = ndimage.convolve1d(X, [-0.25, 0.5, -0.25], axis, mode="constant")
+    if kind == "power" or N == 1:
+        detector = PowerCFAR(str(rng.choice(["ca", "os"])), n_integrated=int(N), pfa=pfa)
+        return detector, np.mean(np.abs(X) ** 2, axis=-1, keepdims=True)
+    return rng.choice([GLRT, AMF, ACE, EnergyDetector])(beam, pfa=pfa), X

@@ -17,16 +17,14 @@ from scipy.special import gammainccinv
 
 from ..._typing import Array
 from ..window import Span
-from ._paths import HIGHEST, PATH, UNIT, Paths, by_blocks, from_levels, to_levels
+from ._paths import HIGHEST, PATH, SUDDEN, UNIT, Paths, by_blocks, from_levels, to_levels
 from ._thick import thick_level
 
 INDEPENDENT = 3  # cells along a block, however far the data is oversampled
 # The share of blocks in noise whose maximum is above the floor, as measured for each number of axes
 # and length of path. On one axis a path cannot avoid a weak block, and on two it winds round them.
 _ABOVE_FLOOR = {(1, PATH): 0.8, (1, 2 * PATH): 0.9, (2, PATH): 0.44}
-# Within a block on each side a target in an image falls by most of its height, or by 12 dB. The
-# sidelobes of an FFT with no taper just allow that, and the slopes of a shower seldom do.
-_SUDDEN, _CLIFF = 0.6, UNIT * np.log(16)
+_CLIFF = UNIT * np.log(16)  # a fall that is steep from any height, as untapered sidelobes make it
 _CROWDED = 1.3  # the most by which targets in a quarter of the cells raise the floor
 _BRIGHTER = 2  # surroundings whose mean is further above the floor are a nearby coast
 _STEADY = 0.45  # of the contrast of clutter, which a target has from 17 dB on in eight channels
@@ -88,7 +86,7 @@ def compact_peaks(energies: Array, blocks: tuple[int, ...], noise: Noise, lines:
         frames = energies.reshape(len(energies), lines, -1)
         clutter = thick_level(frames, blocks[0], noise.steady, fence, index, floor)
     else:
-        steep = paths.steepest_fall(index, floor) >= np.minimum(_SUDDEN * (top - floor), _CLIFF)
+        steep = paths.steepest_fall(index, floor) >= np.minimum(SUDDEN * (top - floor), _CLIFF)
         clutter = np.where(steep, floor, top)
     # The quiet blocks are a steadier measure of the noise than the floor, which a crowd raises.
     # Any further excess is clutter, which may lie in one dimension and so have a longer tail.
@@ -98,6 +96,8 @@ def compact_peaks(energies: Array, blocks: tuple[int, ...], noise: Noise, lines:
     ratio = noise.fence * usual + noise.clutter_fence * excess
     texture = _log_variance(energies, quiet, index, blocks, lines) - _trigamma(noise.shape)
     passed = top - floor > UNIT * np.hypot(np.log(ratio), _ROUGH * np.sqrt(np.fmax(texture, 0)))
+    if len(blocks) == 2:  # speckle or a nearby coast may fail some blocks of a ship
+        passed |= _most_of_its_thing(passed, suspect)
 
     # A block's other cells go with its peak if they are halfway up, as a ship's speckle is.
     cells, shares = _cells_of(index, blocks, energies.shape), np.zeros(peaks.shape, np.float32)
@@ -105,6 +105,13 @@ def compact_peaks(energies: Array, blocks: tuple[int, ...], noise: Noise, lines:
     shares[index] = high.mean(axis=0)
     flags.ravel()[cells[high & (_around(shares, index) <= _MOST_SHARE)]] = True
     return flags
+
+
+def _most_of_its_thing(votes: Array, suspect: Array) -> Array:
+    """Tell for each suspect block whether most of those that it is joined to have a true vote."""
+    touching = np.broadcast_to([False, True, False], (3,) * suspect.ndim)  # within one map
+    things = ndimage.label(suspect, touching)[0][suspect]
+    return np.asarray(2 * np.bincount(things, votes) > np.bincount(things))[things]
 
 
 def _with_border(energies: Array, peaks: Array, blocks: tuple[int, ...]) -> Array:
@@ -125,7 +132,7 @@ def _with_border(energies: Array, peaks: Array, blocks: tuple[int, ...]) -> Arra
         if others and len(own) >= PATH:
             backward = np.minimum.accumulate(levels[:, ::-1], 1)[:, ::-1]
             levels = np.maximum(np.minimum.accumulate(levels, 1), backward)
-        border[[0, -1], *[slice(1, -1)] * len(others)] = levels
+        border[:: len(border) - 1][:, *[slice(1, -1)] * len(others)] = levels
     return padded
 
 

@@ -14,6 +14,8 @@ from ..._typing import Array
 # The blocks in the longest path. With blocks of three cells, anything up to 34 cells long is
 # compact, and nothing beyond 36 is. Longer paths would take more bands of clutter for targets.
 PATH = 13
+# The share of its height that a target loses within a block on each side, and a shower seldom does.
+SUDDEN = 0.6
 
 UNIT = 64  # levels are logarithms in these parts of a neper, as 16-bit integers, which are quick
 LOWEST, HIGHEST = -32767, 32767

@@ -11,10 +11,9 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from ..._typing import Array
-from ._paths import LOWEST, PATH, UNIT, Paths, by_blocks, to_levels
+from ._paths import LOWEST, PATH, SUDDEN, UNIT, Paths, by_blocks, to_levels
 
 LINES = 3  # in a block
-_SUDDEN = 0.7  # of its height, which a target loses within a block on each side
 _SHOWER = 4  # blocks; a thing that slopes but is shorter may be a chance clump of targets
 _GAIN = UNIT * np.log(1.25)  # what paths gain in noise by their choice among the lines
 
@@ -42,7 +41,7 @@ def thick_level(
     line, frame = np.divmod(index[1], frames.shape[2])
     paths, at = Paths(padded), (index[0], line // LINES, frame)
     long = np.maximum(paths.opening()[at], floor)
-    steep = paths.steepest_fall(at, floor) >= np.maximum(_SUDDEN * (plane[at] - long), fence)
+    steep = paths.steepest_fall(at, floor) >= np.maximum(SUDDEN * (plane[at] - long), fence)
 
     kept = _rows(smooth, blocks, range(_SHOWER)).min(axis=0)
     own = _rows(kept, blocks, range(0, -_SHOWER, -1)).max(axis=0)[index[0], line, frame]
