@@ -91,7 +91,8 @@ def drawn_row(axis, lines, scenes):
     for rng in np.random.default_rng([1, lines, np.size(axis)]).spawn(scenes):
         detector, X = drawn(rng, lines)
         calls = (SlidingDetector(detector, axis=axis, censor=each) for each in (True, False))
-        on, off = (each.fit(X).predict(X).sum() + 5 for each in calls)
+        fits = (each.fit(X[:1]) for each in calls)
+        on, off = (5 + sum(each.predict(frame[None]).sum() for frame in X) for each in fits)
         ratios.append(on / off)
     over = int(np.sum(np.greater(ratios, 1.5)))
     return {"scenes": scenes, "over 1.5": over, "mean": np.mean(ratios), "worst": max(ratios)}

@@ -46,6 +46,8 @@ def test_a_ridge_across_the_lines_is_not_censored(rng, width, lines):
         SlidingDetector(PowerCFAR(), censor=each).fit(P).predict(P) for each in (True, False)
     )
     assert on.sum() <= 1.5 * off.sum() + 3
+    P = P[..., None]  # an axis of one cell changes nothing
+    assert_array_equal(SlidingDetector(PowerCFAR()).fit(P).predict(P).reshape(on.shape), on)
 
 
 def alarms_on_and_off(sensor, X):
@@ -68,9 +70,10 @@ def test_a_shower_or_a_thin_oblique_ridge_is_not_censored(rng, sensor):
 def test_the_onset_of_reverberation_in_single_pings_is_not_censored(rng, sensor):
     sensor, ranges = SENSORS[sensor], np.arange(240)[:, None]
     level = 1 + 1000 * (ranges > 50) / np.maximum(ranges / 50, 1) ** 3
-    pings = sensor.observe(rng, np.tile(level, 400)).T[..., None, None]  # each a frame of one line
-    calls = (SlidingDetector(sensor.detector(1e-4), axis=1, censor=each) for each in (True, False))
-    on, off = (each.fit(pings).predict(pings).sum() for each in calls)
+    pings = sensor.observe(rng, np.tile(level, 300)).T
+    calls = (SlidingDetector(sensor.detector(1e-4), censor=each) for each in (True, False))
+    fits = (each.fit(pings[0]) for each in calls)
+    on, off = (sum(each.predict(ping).sum() for ping in pings) for each in fits)
     assert on <= 1.5 * off
 
 

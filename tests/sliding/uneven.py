@@ -251,7 +251,7 @@ def drawn(rng, lines):
     """
     scene, shape = rng.choice(BACKGROUNDS), (rng.choice([128, 240, 400]), lines)
     N, pfa = rng.choice([1, 2, 4, 8, 16]), rng.choice([1e-3, 1e-4, 1e-6])
-    frames = [scene(rng, shape) for _ in range(max(1, 30_000 // np.prod(shape)))]
+    frames = [scene(rng, shape) for _ in range(np.clip(30_000 // np.prod(shape), 1, 30))]
     gain, beam = np.sqrt(frames)[..., None], ula_steering(N, 20)
     X, kind = noise(rng, *gain.shape[:-1], N), rng.choice(["power", "all channels", "one beam"])
     X = X + gain / np.sqrt(N) * noise(rng, *gain.shape) * beam if kind == "one beam" else gain * X
@@ -259,5 +259,5 @@ def drawn(rng, lines):
         X = ndimage.convolve1d(X, [-0.25, 0.5, -0.25], axis, mode="constant")
     if kind == "power" or N == 1:
         detector = PowerCFAR(str(rng.choice(["ca", "os"])), n_integrated=int(N), pfa=pfa)
-        return detector, np.mean(np.abs(X) ** 2, axis=-1, keepdims=True)
+        return detector, np.mean(np.abs(X) ** 2, axis=-1)
     return rng.choice([GLRT, AMF, ACE, EnergyDetector])(beam, pfa=pfa), X

@@ -135,10 +135,10 @@ def _judge(maps: Array, spans: tuple[Span, ...], n_axes: int, noise: Noise) -> A
 def _across(spans: tuple[Span, ...], grid: tuple[int, ...]) -> list[int]:
     """Return the axis along which the lines of a window on one axis lie side by side, if any.
 
-    It is the last of the others, since a stack of frames comes first. It must hold two blocks.
+    It is the last that holds two blocks, since a stack of frames comes first.
     """
-    last = [axis for axis in range(len(grid)) if axis != spans[0].axis][-1:]
-    return [axis for axis in last if len(spans) == 1 and grid[axis] > LINES]
+    others = [k for k, lines in enumerate(grid) if k != spans[0].axis and lines > LINES]
+    return others[-1:] if len(spans) == 1 else []
 
 
 def _tiles(
