@@ -19,8 +19,12 @@ from ._thick import LINES
 # The share of windows in noise that are to lose a cell, which bounds the change in Pfa. It is lower
 # on two axes, where the same fence must also clear the speckle of a thin ridge.
 _WINDOWS_CHANGED = {1: 1.5e-2, 2: 1e-4}
-_SHORT = 64  # cells; fewer measure the floor poorly, and leave none to replace a censored one
-_MOST_LOOKS = 7  # the error of each line's whitening adds a contrast that more would not exceed
+# Fewer cells than this measure the floor poorly, and leave none to replace a censored one. Lowering
+# the share by the square of their number keeps the change in Pfa under a tenth, down to 16 cells.
+_SHORT = 64
+# The error of each line's whitening makes a steady target differ from line to line. So however many
+# channels there are, clutter is taken to fluctuate as much as in this many.
+_MOST_LOOKS = 7
 _TILE_BLOCKS = 4 * PATH  # along each axis, so that a compact thing fills a quarter of it at most
 
 

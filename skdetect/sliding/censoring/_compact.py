@@ -24,10 +24,10 @@ INDEPENDENT = 3  # cells along a block, however far the data is oversampled
 # The share of blocks in noise whose maximum is above the floor, as measured for each number of axes
 # and length of path. On one axis a path cannot avoid a weak block, and on two it winds round them.
 _ABOVE_FLOOR = {(1, PATH): 0.8, (1, 2 * PATH): 0.9, (2, PATH): 0.44}
-_CLIFF = UNIT * np.log(16)  # a fall that is steep from any height, as untapered sidelobes make it
+_CLIFF = UNIT * np.log(16)  # 12 dB is steep from any height; untapered sidelobes just allow it
 _CROWDED = 1.3  # the most by which targets in a quarter of the cells raise the floor
 _BRIGHTER = 2  # surroundings whose mean is further above the floor are a nearby coast
-_STEADY = 0.45  # of the contrast of clutter, which a target has from 17 dB on in eight channels
+_STEADY = 0.45  # of clutter's contrast; a steady target over 17 dB in eight channels has less
 _ROUGH = 3.0  # standard deviations of a log-normal texture, which one cell in 700 exceeds
 _MOST_SHARE = 0.5  # of the cells within a path's length; the longest target fills 0.45 of them
 _GROUP = 4  # blocks whose surroundings are measured together
@@ -41,7 +41,11 @@ def block_length(span: Span) -> int:
 
 
 def _path_length(blocks: tuple[int, ...]) -> int:
-    """On an oversampled line, a crowd's main lobes can fill every block of a longer window."""
+    """Return the blocks that something must fill to be a floor.
+
+    On an oversampled line, the main lobes of a crowd can fill every block of a window, which is
+    about twice as many blocks long. So there the path is longer than the window too.
+    """
     return 2 * PATH if len(blocks) == 1 and blocks[0] > INDEPENDENT else PATH
 
 
@@ -52,7 +56,7 @@ class Noise(NamedTuple):
     steady: float  # a contrast that is too low for clutter
     fence: float  # the ratio of a rare cell to its floor
     clutter_fence: float  # the same where clutter of one dimension dominates
-    floor: float  # its level above the mean level of the blocks' maxima
+    floor: float  # the floor's level, less the mean level of the blocks' maxima
 
 
 @lru_cache(maxsize=64)

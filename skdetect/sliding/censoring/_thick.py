@@ -32,6 +32,7 @@ def thick_level(
     medians = _median(*_rows(frames, blocks * block, np.array([1, 3, 5]) * block // 6))
     smooth = _median(*_rows(to_levels(medians, missing=LOWEST), blocks, [-1, 0, 1]))
 
+    # The maximum over a block's lines keeps a thin, oblique ridge in one piece.
     plane = by_blocks(np.maximum, smooth, (1, LINES))
     padded = np.full(np.add(plane.shape, (2, 2, 0)), LOWEST, plane.dtype)
     if frames.shape[1] > 1:
@@ -43,6 +44,7 @@ def thick_level(
     long = np.maximum(paths.opening()[at], floor)
     steep = paths.steepest_fall(at, floor) >= np.maximum(SUDDEN * (plane[at] - long), fence)
 
+    # What slopes is clutter at the level that its own line keeps over the length of a shower.
     kept = _rows(smooth, blocks, range(_SHOWER)).min(axis=0)
     own = _rows(kept, blocks, range(0, -_SHOWER, -1)).max(axis=0)[index[0], line, frame]
     sloping = ~steep & (plane[at] > LOWEST)
