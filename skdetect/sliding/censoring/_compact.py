@@ -17,7 +17,7 @@ from scipy.special import gammainccinv
 
 from ..._typing import Array
 from ..window import Span
-from ._paths import HIGHEST, PATH, SUDDEN, UNIT, Paths, by_blocks, from_levels, to_levels
+from ._paths import HIGHEST, PATH, SUDDEN, UNIT, Paths, bordered, by_blocks, from_levels, to_levels
 from ._thick import thick_level
 
 INDEPENDENT = 3  # cells along a block, however far the data is oversampled
@@ -126,8 +126,7 @@ def _with_border(energies: Array, peaks: Array, blocks: tuple[int, ...]) -> Arra
     large image land is long on the inside too, unless it fills a corner. So elsewhere the border is
     low, and a ship that the edge cuts is still compact.
     """
-    padded = np.full(np.add(peaks.shape, [2] * len(blocks) + [0]), HIGHEST, peaks.dtype)
-    padded[*[slice(1, -1)] * len(blocks)] = peaks
+    padded = bordered(peaks, HIGHEST)
     for axis in range(len(blocks)):
         others = blocks[:axis] + blocks[axis + 1 :]
         own, ends, border = (each.swapaxes(0, axis) for each in (peaks, energies, padded))

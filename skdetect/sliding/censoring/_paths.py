@@ -44,6 +44,13 @@ def by_blocks(combine: np.ufunc, values: Array, blocks: tuple[int, ...]) -> Arra
     return values
 
 
+def bordered(levels: Array, level: int) -> Array:
+    """Return maps with a border of one block. It is several times quicker than `numpy.pad`."""
+    padded = np.full([*np.add(levels.shape[:-1], 2), levels.shape[-1]], level, levels.dtype)
+    padded[*[slice(1, -1)] * (levels.ndim - 1)] = levels
+    return padded
+
+
 class Paths:
     """The highest level that a path of each length can keep, from each block in each direction.
 

@@ -2,8 +2,7 @@
 
 One line is a poor view of a scene. Speckle hides a shower's slopes, and a ridge or a headland that
 crosses the line is compact along it. So the lines are smoothed, which also wipes out point targets,
-and laid side by side. Whatever is then long or sloping is clutter. So is what reaches two blocks in
-from a side of the frame, since it may go on beyond it.
+and laid side by side. Whatever then slopes along them, or is long across them, is clutter.
 """
 
 import numpy as np
@@ -11,10 +10,12 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from ..._typing import Array
-from ._paths import LOWEST, PATH, SUDDEN, UNIT, Paths, by_blocks, to_levels
+from ._paths import HIGHEST, LOWEST, PATH, SUDDEN, UNIT, Paths, bordered, by_blocks, to_levels
 
 LINES = 3  # in a block
 _SHOWER = 4  # blocks; a thing that slopes but is shorter may be a chance clump of targets
+_BEYOND = 8  # blocks for which a thing may go on outside the frame; a ship's beam adds at most four
+_LAG = 12  # lines, over which the speckle of a slow platform changes
 _GAIN = UNIT * np.log(1.25)  # what paths gain in noise by their choice among the lines
 
 
@@ -34,21 +35,29 @@ def thick_level(
 
     # The maximum over a block's lines keeps a thin, oblique ridge in one piece.
     plane = by_blocks(np.maximum, smooth, (1, LINES))
-    padded = np.full(np.add(plane.shape, (2, 2, 0)), LOWEST, plane.dtype)
-    if frames.shape[1] > 1:
-        plane[_contrast(frames, block) < steady] = LOWEST
-        padded[1:-1, [0, -1]] = np.minimum(plane[:, [0, -1]], plane[:, [1, -2]])
-    padded[1:-1, 1:-1] = plane
     line, frame = np.divmod(index[1], frames.shape[2])
-    paths, at = Paths(padded), (index[0], line // LINES, frame)
-    long = np.maximum(paths.opening()[at], floor)
-    steep = paths.steepest_fall(at, floor) >= np.maximum(SUDDEN * (plane[at] - long), fence)
+    long, at = floor, (index[0], line // LINES, frame)
+    if frames.shape[1] > 1:
+        ridges = _ridges(plane, smooth, _contrast(frames, block) < steady)
+        long = np.maximum(ridges[at], floor)
 
     # What slopes is clutter at the level that its own line keeps over the length of a shower.
+    along = Paths(bordered(plane.reshape(len(plane), -1), LOWEST))
+    fall = along.steepest_fall((at[0], at[1] * frames.shape[2] + frame), long)
+    steep = fall >= np.maximum(SUDDEN * (plane[at] - long), fence)
     kept = _rows(smooth, blocks, range(_SHOWER)).min(axis=0)
     own = _rows(kept, blocks, range(0, -_SHOWER, -1)).max(axis=0)[index[0], line, frame]
-    sloping = ~steep & (plane[at] > LOWEST)
-    return np.asarray(np.maximum(np.where(sloping, np.maximum(own, long), long) - _GAIN, floor))
+    return np.asarray(np.maximum(np.where(steep, long, np.maximum(own, long)) - _GAIN, floor))
+
+
+def _ridges(plane: Array, smooth: Array, steady: Array) -> Array:
+    """Return the path opening of the ``plane``, whose outermost ``smooth`` lines go on outside."""
+    sides = (smooth[:, [k]].repeat(_BEYOND, axis=1) for k in (0, -1))
+    levels = np.hstack([next(sides), plane, next(sides)])
+    missing = levels == LOWEST
+    levels[:, _BEYOND:-_BEYOND][steady] = LOWEST
+    levels[missing] = HIGHEST
+    return Paths(bordered(levels, LOWEST)).opening()[:, _BEYOND:-_BEYOND]
 
 
 def _rows(values: Array, rows: Array, offsets: ArrayLike) -> Array:
@@ -61,10 +70,11 @@ def _median(a: Array, b: Array, c: Array) -> Array:
 
 
 def _contrast(frames: Array, block: int) -> Array:
-    """Return ``(a - b) ** 2`` over ``(a + b) ** 2`` for cells two lines apart, within a path."""
-    others = np.roll(frames := frames.astype(float), 2, axis=1)
+    """Return ``(a - b) ** 2`` over ``(a + b) ** 2`` for cells in distant lines, within a path."""
+    frames, lag = frames.astype(float), min(_LAG, frames.shape[1] // 2)
+    others = np.hstack([frames[:, lag:], frames[:, -2 * lag : -lag]])
     apart, both = (
         by_blocks(np.add, np.square(op(frames, others)), (block, LINES))
         for op in (np.subtract, np.add)
     )
-    return np.asarray(ndimage.uniform_filter1d(np.fmin(apart / both, 1), 2 * PATH - 1, 1))
+    return np.asarray(ndimage.uniform_filter1d(np.fmin(apart / both, 1), PATH, 1))
