@@ -11,9 +11,9 @@ from ..._numerics import batch_size, energy
 from ..._typing import Array
 from ..engine import Run, Threads
 from ..window import Span, count_training
-from ._compact import INDEPENDENT, Noise, block_length, compact_peaks, noise_of
+from ._compact import Noise, block_length, compact_peaks, noise_of
 from ._energy import CELLS_PER_CHANNEL, RobustWhitening, sample_size
-from ._paths import PATH
+from ._paths import INDEPENDENT, PATH
 from ._thick import LINES
 
 # The share of windows in noise that are to lose a cell, which bounds the change in Pfa. It is lower

@@ -17,10 +17,20 @@ from scipy.special import gammainccinv
 
 from ..._typing import Array
 from ..window import Span
-from ._paths import HIGHEST, PATH, SUDDEN, UNIT, Paths, bordered, by_blocks, from_levels, to_levels
+from ._paths import (
+    HIGHEST,
+    INDEPENDENT,
+    PATH,
+    SUDDEN,
+    UNIT,
+    Paths,
+    bordered,
+    by_blocks,
+    from_levels,
+    to_levels,
+)
 from ._thick import thick_level
 
-INDEPENDENT = 3  # cells along a block, however far the data is oversampled
 # The share of blocks in noise whose maximum is above the floor, as measured for each number of axes
 # and length of path. On one axis a path cannot avoid a weak block, and on two it winds round them.
 _ABOVE_FLOOR = {(1, PATH): 0.8, (1, 2 * PATH): 0.9, (2, PATH): 0.44}

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._typing import Array
 
+INDEPENDENT = 3  # cells along a block, however far the data is oversampled
 # The blocks in the longest path. With blocks of three cells, anything up to 34 cells long is
 # compact, and nothing beyond 36 is. Longer paths would take more bands of clutter for targets.
 PATH = 13

@@ -10,10 +10,23 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from ..._typing import Array
-from ._paths import HIGHEST, LOWEST, PATH, SUDDEN, UNIT, Paths, bordered, by_blocks, to_levels
+from ._paths import (
+    HIGHEST,
+    INDEPENDENT,
+    LOWEST,
+    PATH,
+    SUDDEN,
+    UNIT,
+    Paths,
+    bordered,
+    by_blocks,
+    to_levels,
+)
 
 LINES = 3  # in a block
-_SHOWER = 4  # blocks; a thing that slopes but is shorter may be a chance clump of targets
+# The least blocks of a shower. What slopes but is shorter may be a chance clump of targets. If the
+# lines are oversampled, what is narrower may be a row of targets whose main lobes touch.
+_LENGTH, _WIDTH = 4, 3
 _BEYOND = 8  # blocks for which a thing may go on outside the frame; a ship's beam adds at most four
 _LAG = 12  # lines, over which the speckle of a slow platform changes
 _GAIN = UNIT * np.log(1.25)  # what paths gain in noise by their choice among the lines
@@ -41,12 +54,12 @@ def thick_level(
         ridges = _ridges(plane, smooth, _contrast(frames, block) < steady)
         long = np.maximum(ridges[at], floor)
 
-    # What slopes is clutter at the level that its own line keeps over the length of a shower.
+    # What slopes is clutter at the level that it keeps over the size of a shower.
     along = Paths(bordered(plane.reshape(len(plane), -1), LOWEST))
     fall = along.steepest_fall((at[0], at[1] * frames.shape[2] + frame), long)
     steep = fall >= np.maximum(SUDDEN * (plane[at] - long), fence)
-    kept = _rows(smooth, blocks, range(_SHOWER)).min(axis=0)
-    own = _rows(kept, blocks, range(0, -_SHOWER, -1)).max(axis=0)[index[0], line, frame]
+    width = _WIDTH if block > INDEPENDENT else 1
+    own = _opened(_opened(plane, _LENGTH).swapaxes(0, 1), width).swapaxes(0, 1)[at]
     return np.asarray(np.maximum(np.where(steep, long, np.maximum(own, long)) - _GAIN, floor))
 
 
@@ -63,6 +76,13 @@ def _ridges(plane: Array, smooth: Array, steady: Array) -> Array:
 def _rows(values: Array, rows: Array, offsets: ArrayLike) -> Array:
     """Return, along a new first axis, the rows at these ``offsets`` from each of the ``rows``."""
     return np.asarray(values.take(np.add.outer(offsets, rows), 0, mode="clip"))
+
+
+def _opened(levels: Array, length: int) -> Array:
+    """Return the highest level that ``length`` rows in succession keep, through each row."""
+    rows = np.arange(len(levels))
+    kept = _rows(levels, rows, range(length)).min(axis=0)
+    return np.asarray(_rows(kept, rows, range(0, -length, -1)).max(axis=0))
 
 
 def _median(a: Array, b: Array, c: Array) -> Array:
