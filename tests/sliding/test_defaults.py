@@ -108,6 +108,45 @@ def test_nine_tapered_targets_are_no_band_of_clutter(rng, spacing):
     assert SlidingDetector(PowerCFAR(pfa=1e-6)).fit(P).predict(P)[bins].mean() > 0.9
 
 
+@uneven_scene
+@pytest.mark.parametrize("spacing", [3, 4, 5])
+def test_a_row_of_tapered_targets_is_no_shower(rng, spacing):
+    bins, in_line = 80 + spacing * np.arange(9), np.arange(200)[:, None] % 20 == 10
+    P = spectra(rng, "hann", 10 * in_line, np.tile(bins, (200, 1)))
+    assert SlidingDetector(PowerCFAR(pfa=1e-6)).fit(P).predict(P)[bins, 10::20].mean() > 0.9
+
+
+@uneven_scene
+@pytest.mark.parametrize(("correlation", "lost"), [(0.9, 0), (0, 3)])
+def test_a_layer_that_changes_slowly_or_lacks_pings_is_not_censored(rng, correlation, lost):
+    speckle = signal.lfilter([1], [1, -correlation], noise(rng, 10, 200, 132))[..., 100:]
+    layer = 10 * np.sqrt(1 - correlation**2) * np.exp(-((np.arange(200)[:, None] - 100) ** 2) / 100)
+    P = np.abs(noise(rng, 10, 200, 32) + layer * speckle) ** 2
+    P[..., :lost] = P[..., 32 - lost :] = np.nan
+    calls = (SlidingDetector(PowerCFAR(), axis=1, censor=each) for each in (True, False))
+    on, off = (each.fit(P).predict(P).sum() for each in calls)
+    assert on <= 1.5 * off
+
+
+@pytest.mark.parametrize("sensor", ["power", "antennas"])
+@pytest.mark.parametrize(("lines", "first"), [(64, 0), (64, 2), (64, 54), (12, 1)])
+def test_a_ship_in_a_short_line_and_at_the_side_of_a_frame(rng, sensor, lines, first):
+    sensor, levels = SENSORS[sensor], np.full((128, lines), np.nan)
+    levels[50:80, first : first + 10] = 20
+    X = sensor.observe(rng, np.ones(levels.shape), levels)
+    assert SlidingDetector(sensor.detector(1e-6)).fit(X).predict(X)[levels > 0].mean() > 0.8
+
+
+def test_lines_at_one_side_of_a_frame_do_not_see_those_at_the_other(rng):
+    levels = np.full((128, 240), np.nan)
+    levels[50:62, :30] = 20
+    P = SENSORS["power"].observe(rng, np.ones(levels.shape), levels)
+    fitted = SlidingDetector(PowerCFAR(pfa=1e-6)).fit(P)
+    alone = fitted.statistic(P)
+    P[50:62, -12:] *= 1e4
+    assert_allclose(fitted.statistic(P)[:, :120], alone[:, :120])
+
+
 @pytest.mark.parametrize("dtype", [float, complex])
 @pytest.mark.parametrize("centred", [True, False])
 def test_the_kernel_whitens_sets_as_numpy_does(rng, monkeypatch, dtype, centred):

@@ -20,7 +20,7 @@ from ._thick import LINES
 # on two axes, where the same fence must also clear the speckle of a thin ridge.
 _WINDOWS_CHANGED = {1: 1.5e-2, 2: 1e-4}
 # Fewer cells than this measure the floor poorly, and leave none to replace a censored one. Lowering
-# the share by the square of their number keeps the change in Pfa under a tenth, down to 16 cells.
+# the share by the cube of their number keeps the change in Pfa under a tenth, down to 16 cells.
 _SHORT = 64
 # The error of each line's whitening makes a steady target differ from line to line. So however many
 # channels there are, clutter is taken to fluctuate as much as in this many.
@@ -54,7 +54,7 @@ class Censoring:
         """Return the map of the usable cells that hold targets."""
         spans = tuple(span for span in run.plan.spans if span.training)
         rate = _WINDOWS_CHANGED[len(spans)] / count_training(run.plan.spans)
-        rate *= min(prod(usable.shape[s.axis] / s.step for s in spans) / _SHORT, 1) ** 2
+        rate *= min(prod(usable.shape[s.axis] / s.step for s in spans) / _SHORT, 1) ** 3
         axes = [span.axis for span in spans] + _across(spans, usable.shape)
         with np.errstate(all="ignore"):
             if self.rotation is not None:

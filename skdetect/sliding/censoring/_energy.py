@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 from scipy.special import gammainccinv
 
 from ..._core import spread
@@ -21,6 +22,9 @@ from ..engine.kernels._snapshots import Source
 # the energies, and to at least 400, so that the share of targets among them is fair.
 CELLS_PER_CHANNEL, _LEAST_SAMPLE = 16, 400
 _KEPT = 0.7  # leaves room for a quarter of the cells to hold targets
+# A long target whitens itself away until each of its cells looks like noise, but together they do
+# not. So in choosing the cells to keep, the seven around each one count twice as much as it does.
+_NEIGHBOURS = np.full(7, 2 / 7)
 _MOST_STEPS = 6  # each uncovers the next 20 dB or so of targets that hid behind stronger ones
 _UNCOVERED = 3  # trimming noise alone seldom raises a cell's energy this much
 _LEFT_OUT = 1e-3  # the share of noise that the last fit leaves out, too little to bias it
@@ -98,7 +102,8 @@ class RobustWhitening:
         active = np.flatnonzero(present.any(axis=1))
         for _ in range(_MOST_STEPS):
             before = energies[active]
-            after = self._fit(cells[active], before <= _quantile(before, _KEPT))[0]
+            rank = before + ndimage.correlate1d(np.fmax(before, 0), _NEIGHBOURS)
+            after = self._fit(cells[active], rank <= _quantile(rank, _KEPT))[0]
             energies[active] = np.where(np.isnan(before), np.nan, after)  # absent cells stay so
             if not len(active := active[(after > _UNCOVERED * before).any(axis=1)]):
                 break

@@ -56,8 +56,9 @@ def thick_level(
 
     # What slopes is clutter at the level that it keeps over the size of a shower.
     along = Paths(bordered(plane.reshape(len(plane), -1), LOWEST))
-    fall = along.steepest_fall((at[0], at[1] * frames.shape[2] + frame), long)
-    steep = fall >= np.maximum(SUDDEN * (plane[at] - long), fence)
+    foot = np.maximum(along.opening().reshape(plane.shape)[at], long)
+    fall = along.steepest_fall((at[0], at[1] * frames.shape[2] + frame), foot)
+    steep = fall >= np.maximum(SUDDEN * (plane[at] - foot), fence)
     width = _WIDTH if block > INDEPENDENT else 1
     own = _opened(_opened(plane, _LENGTH).swapaxes(0, 1), width).swapaxes(0, 1)[at]
     return np.asarray(np.maximum(np.where(steep, long, np.maximum(own, long)) - _GAIN, floor))
