@@ -66,11 +66,11 @@ def thick_level(
 
 def _ridges(plane: Array, smooth: Array, steady: Array) -> Array:
     """Return the path opening of the ``plane``, whose outermost ``smooth`` lines go on outside."""
-    sides = (smooth[:, [k]].repeat(_BEYOND, axis=1) for k in (0, -1))
-    levels = np.hstack([next(sides), plane, next(sides)])
+    before, after = (smooth[:, [k]].repeat(_BEYOND, axis=1) for k in (0, -1))
+    levels = np.hstack([before, plane, after])
     missing = levels == LOWEST
     levels[:, _BEYOND:-_BEYOND][steady] = LOWEST
-    levels[missing] = HIGHEST
+    levels[missing] = HIGHEST  # they may hide more of the same
     return Paths(bordered(levels, LOWEST)).opening()[:, _BEYOND:-_BEYOND]
 
 
