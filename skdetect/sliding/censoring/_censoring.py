@@ -11,7 +11,7 @@ from ..._numerics import batch_size, energy
 from ..._typing import Array
 from ..engine import Run, Threads
 from ..window import Span, count_training
-from ._compact import Noise, block_length, compact_peaks, noise_of
+from ._compact import block_length, compact_peaks, noise_of
 from ._energy import CELLS_PER_CHANNEL, RobustWhitening, sample_size
 from ._paths import INDEPENDENT, PATH
 from ._thick import LINES
@@ -60,8 +60,7 @@ class Censoring:
             if self.rotation is not None:
                 return self._in_tiles(run, usable, spans, axes, rate, threads)
             powers = np.moveaxis(self.energies(run, usable), axes, range(len(axes)))
-            noise = noise_of(tuple(map(block_length, spans)), self.shape, self.shape, rate)
-            flags = _judge(powers, spans, len(axes), noise)
+            flags = _judge(powers, spans, len(axes), self.shape, self.shape, rate)
         return np.moveaxis(flags, range(len(axes)), axes)
 
     def energies(self, run: Run, usable: Array, part: Any = ...) -> Array:
@@ -102,8 +101,8 @@ class Censoring:
         # Only a tile that holds a whole circular axis has yet to be given its margins.
         lengths = zip(spans, cells.shape, strict=False)
         spans = tuple(replace(s, wrap=s.wrap and k == usable.shape[s.axis]) for s, k in lengths)
-        noise = noise_of(tuple(map(block_length, spans)), shape, min(shape, _MOST_LOOKS), rate)
-        found = _judge(energies.T.reshape(cells.shape), spans, len(axes), noise)
+        looks = min(shape, _MOST_LOOKS)
+        found = _judge(energies.T.reshape(cells.shape), spans, len(axes), shape, looks, rate)
         if len(spans) == 1 and n > 1:  # a block's cells must clear the clutter in its peak's beam
             lines, block = found.reshape(count, -1).T, block_length(spans[0])
             flagged, peaks, which = _block_peaks(lines, energies, block)
@@ -124,13 +123,15 @@ def _block_peaks(flags: Array, energies: Array, block: int) -> tuple[Array, Arra
     return flagged, flagged[first], which
 
 
-def _judge(maps: Array, spans: tuple[Span, ...], n_axes: int, noise: Noise) -> Array:
+def _judge(
+    maps: Array, spans: tuple[Span, ...], n_axes: int, shape: float, looks: float, rate: float
+) -> Array:
     """Return the cells to censor. The window's axes come first, and then any across the lines."""
     blocks, stack = tuple(map(block_length, spans)), maps.reshape(*maps.shape[: len(spans)], -1)
     margins = [PATH * block * span.wrap for span, block in zip(spans, blocks, strict=True)]
     if any(margins):
         stack = np.pad(stack, [(each, each) for each in (*margins, 0)], "wrap")
-    lines = prod(maps.shape[len(spans) : n_axes])
+    lines, noise = prod(maps.shape[len(spans) : n_axes]), noise_of(blocks, shape, looks, rate)
     flags = compact_peaks(np.ascontiguousarray(stack), blocks, noise, lines)
     own = tuple(slice(each, each + n) for each, n in zip(margins, maps.shape, strict=False))
     return np.ascontiguousarray(flags[own]).reshape(maps.shape)
@@ -139,7 +140,7 @@ def _judge(maps: Array, spans: tuple[Span, ...], n_axes: int, noise: Noise) -> A
 def _across(spans: tuple[Span, ...], grid: tuple[int, ...]) -> list[int]:
     """Return the axis along which the lines of a window on one axis lie side by side, if any.
 
-    It is the last that holds two blocks, since a stack of frames comes first.
+    It is the last with more lines than one block holds, since a stack of frames comes first.
     """
     others = [k for k, lines in enumerate(grid) if k != spans[0].axis and lines > LINES]
     return others[-1:] if len(spans) == 1 else []

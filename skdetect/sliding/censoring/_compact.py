@@ -37,7 +37,9 @@ _ABOVE_FLOOR = {(1, PATH): 0.8, (1, 2 * PATH): 0.9, (2, PATH): 0.44}
 _CLIFF = UNIT * np.log(16)  # 12 dB is steep from any height; untapered sidelobes just allow it
 _CROWDED = 1.3  # the most by which targets in a quarter of the cells raise the floor
 _BRIGHTER = 2  # surroundings whose mean is further above the floor are a nearby coast
-_STEADY = 0.45  # of clutter's contrast; a steady target over 17 dB in eight channels has less
+# A thing is a steady target if it varies from line to line by less than this share of what speckle
+# does. With eight channels, one of constant amplitude does so from 17 dB on.
+_STEADY = 0.45
 _ROUGH = 3.0  # standard deviations of a log-normal texture, which one cell in 700 exceeds
 _MOST_SHARE = 0.5  # of the cells within a path's length; the longest target fills 0.45 of them
 _GROUP = 4  # blocks whose surroundings are measured together
@@ -63,7 +65,7 @@ class Noise(NamedTuple):
     """What is known of the energies where there is no target."""
 
     shape: float  # of their gamma law
-    steady: float  # a contrast that is too low for clutter
+    steady: float  # a contrast between lines under this is a steady target's
     fence: float  # the ratio of a rare cell to its floor
     clutter_fence: float  # the same where clutter of one dimension dominates
     floor: float  # the floor's level, less the mean level of the blocks' maxima
@@ -71,7 +73,10 @@ class Noise(NamedTuple):
 
 @lru_cache(maxsize=64)
 def noise_of(blocks: tuple[int, ...], shape: float, looks: float, rate: float) -> Noise:
-    """Describe noise of which about ``rate`` is censored, in clutter that has at most ``looks``."""
+    """Return the fences that censor about ``rate`` of the cells in noise of this gamma ``shape``.
+
+    Clutter is taken to fluctuate from line to line at least as much as a mean of ``looks`` powers.
+    """
     shares = np.r_[_ABOVE_FLOOR[len(blocks), _path_length(blocks)], np.linspace(0.01, 0.99, 50)]
     usual = 1 - (1 - shares) ** (1 / INDEPENDENT ** len(blocks))
     # A spiky scene is hard to tell from noise of few dimensions, so there fewer cells are censored.

@@ -27,9 +27,12 @@ LINES = 3  # in a block
 # The least blocks of a shower. What slopes but is shorter may be a chance clump of targets. If the
 # lines are oversampled, what is narrower may be a row of targets whose main lobes touch.
 _LENGTH, _WIDTH = 4, 3
-_BEYOND = 8  # blocks for which a thing may go on outside the frame; a ship's beam adds at most four
+# What touches a side of the frame is taken to go on outside it for so many blocks. A ship that is
+# ten lines wide adds at most four, and so stays shorter than a path.
+_BEYOND = 8
 _LAG = 12  # lines, over which the speckle of a slow platform changes
-_GAIN = UNIT * np.log(1.25)  # what paths gain in noise by their choice among the lines
+# Taking the brightest of several lines overstates noise by about this much, so it is taken off.
+_GAIN = UNIT * np.log(1.25)
 
 
 def thick_level(
@@ -70,7 +73,7 @@ def _ridges(plane: Array, smooth: Array, steady: Array) -> Array:
     levels = np.hstack([before, plane, after])
     missing = levels == LOWEST
     levels[:, _BEYOND:-_BEYOND][steady] = LOWEST
-    levels[missing] = HIGHEST  # they may hide more of the same
+    levels[missing] = HIGHEST  # a ridge may go on through missing cells
     return Paths(bordered(levels, LOWEST)).opening()[:, _BEYOND:-_BEYOND]
 
 
