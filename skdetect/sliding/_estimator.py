@@ -413,7 +413,10 @@ def _plan(
 
 
 def _search(search: Search, block: Block) -> tuple[Any, tuple[int, ...] | None]:
-    return search(block), find_oversized(block.run, block.scores[..., 0] > search.threshold)
+    detected = block.scores[..., 0] > search.threshold
+    return search(block), find_oversized(
+        block.run, detected, detected[block.core].size == detected.size
+    )
 
 
 def diagnose(fitted: SlidingDetector, X: Any) -> dict[Finding, str]:

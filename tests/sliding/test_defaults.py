@@ -161,9 +161,9 @@ def test_the_kernel_whitens_sets_as_numpy_does(rng, monkeypatch, dtype, centred)
     centre = None if centred else np.full(5, 2, dtype)
     whitening = RobustWhitening(snapshots, np.eye(5, 4, dtype=dtype), centre, 4)
     with np.errstate(all="ignore"):
-        compiled = whitening.whiten(cells, present)
+        compiled = whitening.whiten(cells, present.ravel())
         monkeypatch.setattr(kernels, "available", lambda: False)
-        for found, expected in zip(compiled, whitening.whiten(cells, present), strict=True):
+        for found, expected in zip(compiled, whitening.whiten(cells, present.ravel()), strict=True):
             assert_allclose(found, expected, rtol=1e-6, atol=1e-9)
 
 

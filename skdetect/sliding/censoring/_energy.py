@@ -4,17 +4,20 @@ It is the reweighted minimum covariance determinant estimate, found by the conce
 Rousseeuw and Van Driessen (Technometrics, 1999): fit, keep the cells that fit best, and fit again.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from math import prod
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 from scipy.special import gammainccinv
 
 from ..._core import spread
-from ..._numerics import batches, energy, hermitian
+from ..._numerics import batch_size, energy, hermitian
 from ..._typing import Array
-from ..engine import Snapshots, kernels
+from ..engine import Snapshots, Threads, kernels
 from ..engine.kernels._sets import whiten_sets
 from ..engine.kernels._snapshots import Source
 
@@ -28,17 +31,17 @@ _NEIGHBOURS = np.full(7, 2 / 7)
 _MOST_STEPS = 6  # each uncovers the next 20 dB or so of targets that hid behind stronger ones
 _UNCOVERED = 3  # trimming noise alone seldom raises a cell's energy this much
 _LEFT_OUT = 1e-3  # the share of noise that the last fit leaves out, too little to bias it
-# Clutter in a peak's own beam is measured by 32 cells on each side, at the quantile `_KEPT`. With
-# fewer, chance would leave some of a weak crowd uncensored. The peak must have three times the
-# power that this clutter exceeds at the given rate, since the beam was steered at the peak itself.
-_CHOSEN, _SIDE = 3, 32
-_RAISED = 1.5  # a lower level over the noise is within two standard errors, so is no clutter
 _RIDGE, _HUGE = 1e-12, 1e200  # a loading just above rounding, and an energy far from overflow
 _KERNEL_CHANNELS = 40  # beyond them, BLAS was measured to be quicker
 
 
-def sample_size(cells: int, channels: int) -> int:
-    return min(cells, max(CELLS_PER_CHANNEL * channels, _LEAST_SAMPLE))
+class Whitened(NamedTuple):
+    """A map's energies, and how they were found."""
+
+    energies: Array
+    tiles: Array  # the flat map of each cell's tile
+    whiteners: Array  # by tile
+    filtered: Callable[[Array, Array], Array]  # rows of cells, each times a matrix like a whitener
 
 
 @dataclass(frozen=True)
@@ -50,12 +53,31 @@ class RobustWhitening:
     centre: Array | None  # a rough mean, if the mean is unknown
     shape: float  # of the gamma law of an energy in noise
 
-    def whiten(self, cells: Array, present: Array) -> tuple[Array, Array]:
-        """Return each cell's energy, which is zero unless it is ``present``, and the whiteners.
+    def by_tiles(self, usable: Array, lengths: dict[int, int], threads: Threads) -> Whitened:
+        """Whiten a map in tiles, which have these ``lengths`` on some axes, and else one cell."""
+        cells = np.arange(usable.size).reshape(usable.shape)
+        for axis, length in lengths.items():
+            size = usable.shape[axis]
+            length = length if size >= 2 * length else size
+            starts = np.minimum(np.arange(0, size, length), size - length)  # the last one overlaps
+            cells = np.moveaxis(cells.take(starts[:, None] + np.arange(length), axis), axis + 1, -1)
+        sets = np.ascontiguousarray(cells).reshape(-1, prod(cells.shape[usable.ndim :]))
+        size = min(batch_size(sets[0].size * len(self.rotation)), -(-len(sets) // threads.count))
+        parts = [sets[first : first + size] for first in range(0, len(sets), size)]
+        fits = threads.each(lambda part: self.whiten(part, usable), parts)
+        energies, whiteners = map(np.concatenate, zip(*fits, strict=True))
+        places = np.full(usable.size, sets.size)  # a cell belongs to the first tile that holds it
+        np.minimum.at(places, sets.ravel(), np.arange(sets.size))
+        energies = energies.take(places).reshape(usable.shape)
+        return Whitened(energies, places // sets.shape[1], whiteners, self._filtered)
+
+    def whiten(self, cells: Array, usable: Array) -> tuple[Array, Array]:
+        """Return each cell's energy, or zero unless the map ``usable`` marks it, and the whiteners.
 
         Energies are scaled by their set's strongest channel, so that land stays brighter than sea.
         """
-        sample = spread(cells.shape[1], sample_size(cells.shape[1], self.rotation.shape[1]))
+        size = max(CELLS_PER_CHANNEL * self.rotation.shape[1], _LEAST_SAMPLE)
+        sample, present = spread(cells.shape[1], min(size, cells.shape[1])), usable.take(cells)
         kept = np.zeros(cells.shape, bool)
         kept[:, sample] = self._typical(cells.take(sample, 1), present.take(sample, 1))
         energies, whiteners = self._fit(cells, kept)
@@ -64,38 +86,6 @@ class RobustWhitening:
         energies = np.where(present, energies / gains.min(axis=1, keepdims=True) ** 2, 0)
         return energies, whiteners * np.sqrt(np.count_nonzero(kept, axis=1))[:, None, None]
 
-    def clutter_fences(
-        self,
-        peaks: Array,
-        others: Array,
-        cells: Array,
-        whiteners: Array,
-        reach: int,
-        rate: float,
-    ) -> Array:
-        """Return the fence that clutter sets for each of the ``peaks``, as a share of its energy.
-
-        A fit to a line takes out only part of the clutter that fills only part of it. What is left
-        has few dimensions, so it shows best in a peak's own direction. There it is measured by the
-        ``others`` within ``reach``, on each side. Where there is only noise, the share is zero.
-        """
-        half, length = 1 if self.rotation.dtype.kind == "c" else 0.5, cells.shape[1]
-        usual, fence = gammainccinv(half, [1 - _KEPT, rate]) / half * [1, _CHOSEN]
-        offsets = np.outer([-1, 1], np.linspace(1, reach, _SIDE).round()).astype(int)
-        shares = np.empty(len(peaks))
-        for part in batches(len(peaks), max(offsets.size, len(self.rotation)) * len(self.rotation)):
-            line, place = np.divmod(peaks[part, None], length)
-            near, own = place + offsets.ravel(), whiteners[line[:, 0]]
-            flat = near.clip(0, length - 1) + length * line
-            counted = ((near >= 0) & (near < length) & others.take(flat)).reshape(-1, 2, _SIDE)
-            white = self._times(self._read(cells.take(peaks[part, None])), own)
-            powers = energy(self._times(self._read(cells.take(flat)), own @ hermitian(white)))
-            powers = np.where(counted, powers.reshape(counted.shape), np.nan)
-            levels = _quantile(powers, _KEPT)[..., 0] / (usual * energy(white))  # noise has 1
-            measured = (3 * counted.sum(axis=-1) >= _SIDE) & (levels > _RAISED)
-            shares[part] = np.where(measured, fence * levels / energy(white), 0).max(axis=1)
-        return shares
-
     def _typical(self, cells: Array, present: Array) -> Array:
         """Tell which cells fit their set's covariance, once the outliers have no part in it."""
         energies = np.where(present, self._fit(cells, present)[0], np.nan)
@@ -103,13 +93,13 @@ class RobustWhitening:
         for _ in range(_MOST_STEPS):
             before = energies[active]
             rank = before + ndimage.correlate1d(np.fmax(before, 0), _NEIGHBOURS)
-            after = self._fit(cells[active], rank <= _quantile(rank, _KEPT))[0]
+            after = self._fit(cells[active], rank <= quantile(rank, _KEPT))[0]
             energies[active] = np.where(np.isnan(before), np.nan, after)  # absent cells stay so
             if not len(active := active[(after > _UNCOVERED * before).any(axis=1)]):
                 break
         # By the lower quartile, since between land and sea the median may be a target's level.
         limit = gammainccinv(self.shape, _LEFT_OUT) / gammainccinv(self.shape, 0.75)
-        return np.asarray(energies <= limit * _quantile(energies, 0.25))
+        return np.asarray(energies <= limit * quantile(energies, 0.25))
 
     def _fit(self, cells: Array, kept: Array) -> tuple[Array, Array]:
         """Whiten by the ``kept`` cells. Each energy is as if its cell had no part in that."""
@@ -150,6 +140,9 @@ class RobustWhitening:
         """An unknown mean is a constant channel before the others, as it is in the kernels."""
         return int(self.centre is not None)
 
+    def _filtered(self, cells: Array, matrices: Array) -> Array:
+        return self._times(self._read(cells), matrices)
+
     def _read(self, cells: Array) -> Array:
         X = self.snapshots.read(cells, mark=False)
         return X if self.centre is None else np.subtract(X, self.centre, out=X)
@@ -160,7 +153,7 @@ class RobustWhitening:
         return np.add(product, matrices[..., :1, :], out=product) if self._first else product
 
 
-def _quantile(values: Array, share: float) -> Array:
+def quantile(values: Array, share: float) -> Array:
     """Return the value that this share of each row lies under, leaving out its NaNs."""
     ranks = (share * np.count_nonzero(values == values, axis=-1, keepdims=True)).astype(int)
     return np.take_along_axis(np.sort(values), ranks, -1)

@@ -1,6 +1,7 @@
-"""Things that stand out as targets do, but are too large to be trained around.
+"""Things that stand out as targets do, but that censoring leaves alone.
 
-Such a thing hides itself. It may as well be an island, so it is left alone and the user is told.
+Such a thing is too large, or may go on beyond an edge, and it hides itself. It may as well be an
+island, so the user is told.
 """
 
 from dataclasses import replace
@@ -13,20 +14,21 @@ from ..._typing import Array
 from ..._warn import warn
 from ...exceptions import DataWarning
 from ..engine import Run
-from ..window import Span, widened
-from ._censoring import Censoring
-from ._compact import block_length
-from ._paths import PATH
+from ..window import Span
+from ._blocks import PATH, block_length
+from ._censoring import Censoring, map_axes
+from ._patches import LINES
 
 _CONTRAST = 4  # over nearly all the cells around it, which the slopes of a rain cell do not have
-_LARGEST = 8  # things that are looked at
+_LEAST = 5  # blocks along the window; a shorter thing spoils few of its own training cells
+_LOOKED_AT = 8  # of the largest things
 
 
-def find_oversized(run: Run, detected: Array) -> tuple[int, ...] | None:
+def find_oversized(run: Run, detected: Array, whole: bool = True) -> tuple[int, ...] | None:
     """Return the extent of such a thing along the window's axes, or None if there is none.
 
-    One cell of each block is looked at. A window on one axis cannot tell a long target from a band
-    of clutter, so there the thing must end along the other axes too.
+    One cell of each block is looked at. A thing at an edge is land or a ridge, unless it has a
+    ship's size and the array is the ``whole`` scene.
     """
     spans, censoring = run.plan.spans, run.plan.censoring
     if not isinstance(censoring, Censoring):
@@ -34,39 +36,35 @@ def find_oversized(run: Run, detected: Array) -> tuple[int, ...] | None:
     steps, axes = np.ones(detected.ndim, int), [span.axis for span in spans]
     steps[axes] = [block_length(span) for span in spans]
     lattice = tuple(slice(None, None, step) for step in steps)
-    allowed = run.allowed[lattice]
-    levels = censoring.energies(run, run.allowed, lattice)
-    some = levels[allowed][:: 1 + allowed.size // 2000]
-    if len(some) < 4 * PATH:
+    with np.errstate(all="ignore"):
+        levels = censoring.energies(run, run.allowed, lattice)
+    some = levels[run.allowed[lattice]][:: 1 + levels.size // 2000]
+    if len(some) < 2 * PATH:
         return None
     rare, quartile = gammainccinv(censoring.shape, [1e-3, 0.75])
     bright = levels > np.partition(some, len(some) // 4)[len(some) // 4] * max(rare / quartile, 4)
-    joined = [k in axes or (len(spans) == 1 and n > 1) for k, n in enumerate(bright.shape)]
-    if np.count_nonzero(bright & ~detected[lattice]) < PATH // 2:
+    detected, trained = detected[lattice], run.usable[lattice]
+    if np.count_nonzero(bright & trained & ~detected) < _LEAST:
         return None
+    longest = {k: PATH if k in axes else LINES * PATH for k in map_axes(spans, run.sound.shape)}
     structure = np.zeros((3,) * bright.ndim, bool)
-    structure[*(slice(None) if each else 1 for each in joined)] = True
+    structure[*(slice(None) if k in longest else 1 for k in range(bright.ndim))] = True
     labels = ndimage.label(bright, structure)[0]
-    sizes, boxes = np.bincount(labels[bright]), ndimage.find_objects(labels)
-    for label in np.argsort(-sizes)[: min(_LARGEST, np.count_nonzero(sizes >= PATH))]:
+    sizes, boxes = np.bincount(labels[bright & trained]), ndimage.find_objects(labels)
+    for label in np.argsort(-sizes)[: min(_LOOKED_AT, np.count_nonzero(sizes >= _LEAST))]:
         box = boxes[label - 1]
-        ends = zip(box, bright.shape, joined, strict=True)
-        if any(join and (part.start == 0 or part.stop == n) for part, n, join in ends):
+        lengths = np.array([part.stop - part.start for part in box])
+        small = whole and all(lengths[k] <= most for k, most in longest.items())
+        cut = any(box[k].start == 0 or box[k].stop == bright.shape[k] for k in longest)
+        guarded = all(s.guard >= steps[s.axis] * (lengths[s.axis] - 1) for s in spans)
+        if (cut and not small) or guarded or lengths[axes].max() < _LEAST:
             continue
-        extent = tuple(int(steps[k] * (box[k].stop - box[k].start + 1)) for k in axes)
-        box = tuple(
-            slice(max(s.start - 2 * k, 0), s.stop + 2 * k) for s, k in zip(box, joined, strict=True)
-        )
-        thing, censored = labels[box] == label, ~run.usable[lattice][box]
-        long = max(n / steps[k] for n, k in zip(extent, axes, strict=True)) >= PATH
-        guarded = all(
-            span.guard >= n - 2 * steps[span.axis] for span, n in zip(spans, extent, strict=True)
-        )
-        if guarded or detected[lattice][box][thing].mean() >= 0.9:
-            continue
-        unserved = (long and censored[thing].mean() < 0.5) or _is_thick(thing, spans)
-        if unserved and _is_sharp(thing, levels[box], structure):
-            return extent
+        box = tuple(slice(max(part.start - 2, 0), part.stop + 2) for part in box)
+        thing = labels[box] == label
+        core = thing & (levels[box] >= np.median(levels[box][thing]))  # without any faint halo
+        hidden = trained[box][core].mean() > 0.5 and detected[box][thing].mean() < 0.9
+        if hidden and _is_sharp(thing, levels[box], structure):
+            return tuple((steps * (lengths + 1))[axes].tolist())
     return None
 
 
@@ -75,14 +73,6 @@ def _is_sharp(thing: Array, levels: Array, structure: Array) -> bool:
     near = ndimage.binary_dilation(thing, structure)
     ring = levels[ndimage.binary_dilation(near, structure) & ~near]
     return bool(len(ring) and np.median(levels[thing]) > _CONTRAST * np.quantile(ring, 0.9))
-
-
-def _is_thick(thing: Array, spans: tuple[Span, ...]) -> bool:
-    """Tell whether some of its cells have none outside it within their reach."""
-    size = np.ones(thing.ndim, int)
-    for wide in widened(spans):
-        size[wide.axis] = wide.width * wide.step // block_length(wide)
-    return bool(ndimage.minimum_filter(thing, size, mode="constant").any())
 
 
 def warn_of_oversized(
@@ -97,7 +87,7 @@ def warn_of_oversized(
         cure = f"pass a map of its cells as exclude, or {cure} on a larger part of the scene"
     warn(
         f"Something of about {' x '.join(map(str, extent))} cells stands above its surroundings, "
-        "but is too large for the window to train around, so it hides itself. If it may be a "
-        f"target, {cure}.",
+        "but cannot be told from clutter and so stays in the training cells, where it hides "
+        f"itself. If it may be a target, {cure}.",
         DataWarning,
     )

@@ -1,0 +1,123 @@
+"""Bright patches that are too short to be a floor: ships, or showers and pieces of ridges.
+
+A median filter wipes out point targets and leaves the patches. One with steep sides all round is a
+target. Any other is clutter, and a cell in it must stand out from the patch itself to be censored.
+
+A window on one axis sees little of a patch, so its lines are laid side by side. They may be pings,
+with a target at one range in all. So what is too even for speckle is a target, whatever its shape.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..._typing import Array
+from ._blocks import (
+    PATH,
+    Block,
+    by_blocks,
+    dilated,
+    local_mean,
+    median,
+    neighbours,
+    path_length,
+    path_opening,
+    to_cells,
+    to_levels,
+    triples,
+)
+from ._noise import GAP, Noise
+
+LINES = 3  # in a block of the plane that the lines of a window on one axis make
+# In dB, a ship's rim is nearly as high as the rest of it, and a shower's about half as high. A rim
+# of 11 dB is steep whatever the rest, which allows for a strong target's sidelobes.
+_RIM, _CLIFF = 0.67, 2.5
+_LARGEST = (
+    64  # blocks; a ship of 30 x 10 cells covers up to 50, and a larger one starves its middle
+)
+_TOUCHING = np.broadcast_to([False, True, False], (3, 3, 3))  # diagonals too, within one map
+
+
+class Surroundings(NamedTuple):
+    """The maps that tell what each block stands out from."""
+
+    peaks: Array
+    level: Array  # of the usual peak on its floor
+    roughness: Array  # the spread of the cells on that floor, over that of noise
+    fence: Array  # the height above the level that they seldom reach
+
+
+def clutter_ratios(energies: Array, block: Block, noise: Noise, around: Surroundings) -> Array:
+    """Return the most by which patches of clutter raise the energy at or beside each block."""
+    body, level, image = _medians(energies, block) + noise.peak, around.level, block[1] > 1
+    if image:
+        ground, ships = level, _ships(body - level, noise.fence / 2, around.fence, image)
+    else:  # these medians are of fewer cells, so a patch must be higher to count
+        foot, least = (noise.fence + noise.peak) / 2, around.fence[:, ::LINES] + noise.peak
+        body = np.where(_steady(body, foot, noise, around), level, body)
+        plane = by_blocks(np.maximum, body, (1, LINES))  # which keeps a thin, oblique ridge whole
+        ground = path_opening(plane, (path_length(block), PATH))
+        ships = _ships(plane - ground, foot, least, image)
+        ground, ships = (to_cells(each, (1, LINES), body.shape) for each in (ground, ships))
+    ground = np.minimum(ground, body)
+    # Smoothing leaves a shower, but not a chance clump of point targets. A thin ridge is ground.
+    ratios = median(*neighbours(np.exp(np.where(ships, ground, body) - level), 1))
+    ratios = np.fmax(sum(neighbours(ratios, 0)) / 3, np.exp(ground - level))
+    return dilated(ratios, *range(1 + image))
+
+
+def _medians(energies: Array, block: Block) -> Array:
+    """Return the level that most of a block's cells reach; in a line, those of a neighbour too."""
+
+    def of_blocks(values: Array, axis: int) -> Array:
+        a, b, c = triples(values, axis, block[axis])
+        middle = median(a, b, c)  # is zero if two are missing, which must not make a hole
+        return middle if middle.all() else np.where(middle > 0, middle, a + b + c)
+
+    medians = of_blocks(energies, 0)
+    if block[1] > 1:
+        return to_levels(of_blocks(medians, 1))
+    before, own, after = neighbours(to_levels(medians), 0)
+    return np.asarray(np.minimum(own, np.maximum(before, after)))
+
+
+def _ships(heights: Array, foot: float, least: Array, image: bool) -> Array:
+    """Return the map of the patches above a ``foot`` whose rims are steep, and high at ``least``.
+
+    Land may go on beyond an edge. In an image it is then long on the inside too, unless it fills a
+    corner. Lines are often too few to show that, so there no patch at an edge is a ship.
+    """
+    raised = heights > foot
+    labels, count = ndimage.label(raised, _TOUCHING)
+    own, heights = labels[raised], heights[raised]
+    sizes = np.bincount(own, minlength=count + 1)
+
+    def mean(values: Array, counted: Array | bool = True) -> Array:
+        weights = np.broadcast_to(counted, own.shape)
+        return np.bincount(own, values * weights, count + 1) / np.bincount(own, weights, count + 1)
+
+    needed = np.minimum(np.maximum(_RIM * mean(heights), mean(least[raised])), _CLIFF)
+    rims = [mean(heights, dilated(~raised, axis)[raised]) for axis in (0, 1)]
+    ships = (np.fmin(*rims) >= needed) & (sizes <= _LARGEST)
+    ships[(np.intersect1d if image else np.union1d)(labels[[0, -1]], labels[:, [0, -1]])] = False
+    return np.asarray(ships.take(labels))
+
+
+def _steady(body: Array, foot: float, noise: Noise, around: Surroundings) -> Array:
+    """Return the map of the patches in lines that are main lobes, or too even to be speckle."""
+    peaks, level, roughness, fence = around
+    raised, heights = body - level > foot, peaks - level
+    lobes = dilated(peaks > dilated(body, 0) + fence + np.log(noise.tail), 0)
+    pairs = raised & ~lobes & neighbours(raised & ~lobes, 0)[2]
+    pairs[-1] = False
+    gaps = np.abs(neighbours(peaks, 0)[2] - peaks) / (GAP * noise.peak_deviation)
+    # Noise makes a constant echo vary by sqrt(2 / SNR) of what speckle does, and straddling a
+    # taper's main lobe by about a quarter. Beyond 0.7, too much speckle would pass.
+    allowed = np.minimum(0.25 + 1.2 * np.sqrt(2 * np.exp(-noise.peak - heights)), 0.7)
+    # A patch of two or three blocks shows little, so it has the benefit of the doubt.
+    gaps = local_mean(np.minimum(gaps / allowed, 3), pairs, False, zeros=0.6)
+    # If a map has more looks than were stated, its speckle is even too, and so is its floor. A low
+    # patch may be the top of a slope.
+    even = (gaps < np.minimum(1.5 * roughness, 1)) & (heights > 1.5 * noise.fence)
+    return np.asarray(raised & (lobes | even))
