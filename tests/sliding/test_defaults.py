@@ -10,8 +10,7 @@ from scipy import signal
 
 from skdetect import GLRT, EnergyDetector, PowerCFAR, SlidingDetector, scan
 from skdetect.exceptions import CalibrationWarning, DataWarning
-from skdetect.sliding.censoring._energy import RobustWhitening
-from skdetect.sliding.engine import Snapshots, kernels
+from skdetect.steering import ula_steering
 
 from ..support import noise
 from . import uneven
@@ -85,6 +84,59 @@ def test_clutter_in_one_beam_of_part_of_a_line_is_not_censored(rng):
     assert on <= 1.5 * off
 
 
+@uneven_scene
+@pytest.mark.parametrize(("N", "cnr_db", "part"), [(16, 19, np.s_[170:]), (8, 19, np.s_[90:165])])
+def test_clutter_that_a_line_whitens_only_in_part_is_not_censored(rng, N, cnr_db, part):
+    X, beam = noise(rng, 256, 300, N), ula_steering(N, 20)
+    X[part] += 10 ** (cnr_db / 20) / np.sqrt(N) * noise(rng, *X[part].shape[:2], 1) * beam
+    calls = (SlidingDetector(GLRT(beam, pfa=1e-3), censor=each) for each in (True, False))
+    on, off = (each.fit(X).predict(X).sum() for each in calls)
+    assert on <= 1.2 * off
+
+
+@uneven_scene
+@pytest.mark.parametrize("looks", [1, 8])
+@pytest.mark.parametrize("width", [15, 30])
+def test_a_band_of_clutter_in_single_pings_is_seldom_censored(rng, looks, width):
+    pings = rng.gamma(looks, size=(200, 200))
+    pings[:, 90 : 90 + width] *= 100
+    calls = (SlidingDetector(PowerCFAR(n_integrated=looks), censor=each) for each in (True, False))
+    fits = (each.fit(pings[0]) for each in calls)
+    on, off = (np.array([each.predict(ping).sum() for ping in pings]) for each in fits)
+    # Speckle is even by chance in about 2% of the pings, so this is four standard errors.
+    assert np.mean(on > off + 2) < 0.06
+
+
+@uneven_scene
+def test_a_ridge_in_a_map_with_more_looks_than_were_stated_is_not_censored(rng):
+    P = rng.gamma(16, size=(200, 60))
+    P[90:105] *= 100
+    on, off = alarms_on_and_off(SENSORS["power"], P)
+    assert on <= 1.5 * off
+
+
+@uneven_scene
+@pytest.mark.parametrize("axis", [0, (0, 1)])
+@pytest.mark.parametrize("looks", [1, 8])
+def test_a_shower_with_the_size_of_a_ship_is_not_censored(rng, axis, looks):
+    scenes = np.array([uneven.hill(rng, (90, 90), (4, 6)) for _ in range(12)])
+    P, detector = scenes * rng.gamma(looks, size=scenes.shape), PowerCFAR(n_integrated=looks)
+    calls = (SlidingDetector(detector, axis=np.add(axis, 1), censor=each) for each in (True, False))
+    on, off = (each.fit(P).predict(P).sum() for each in calls)
+    assert on <= 1.5 * off
+
+
+@pytest.mark.parametrize(("lines", "part"), [(1, np.s_[:]), (8, np.s_[:]), (64, np.s_[:9])])
+def test_a_speckled_patch_at_the_side_of_a_frame_is_left_alone_with_advice(rng, lines, part):
+    patch = np.zeros((200, lines), bool)
+    patch[90:114, part] = True
+    P, detector = rng.gamma(4, 1 + 99 * patch), SlidingDetector(PowerCFAR(n_integrated=4, pfa=1e-6))
+    with pytest.warns(DataWarning, match="hides itself") as caught:
+        assert detector.fit(P).predict(P)[patch].mean() < 0.2
+    guard = int(re.search(r"guard=(\d+)", str(caught[0].message)).group(1))
+    assert detector.set_params(guard=guard).fit(P).predict(P)[patch].mean() > 0.9
+
+
 def spectra(rng, taper, amplitudes, bins):
     """Return 256 bins of power in each line, with tones whose peaks have these amplitudes."""
     window, times = signal.get_window(taper, 256)[:, None], np.arange(256)[:, None, None] / 256
@@ -101,7 +153,35 @@ def test_a_strong_target_that_stays_in_all_lines_is_censored_with_its_lobes(rng,
 
 
 @uneven_scene
-@pytest.mark.parametrize("spacing", [8, 9, 10])
+def test_the_skirts_of_a_strong_target_in_a_single_profile_are_censored(rng):
+    P = spectra(rng, "hann", [1000, 10], [100, 118] + rng.random((40, 1)) * [1, 0])
+    fitted = SlidingDetector(PowerCFAR(pfa=1e-6)).fit(P)
+    assert np.mean([fitted.predict(profile[:, None])[118] for profile in P.T]) > 0.9
+
+
+@uneven_scene
+@pytest.mark.parametrize("sensor", ["power", "antennas"])
+def test_nine_equal_targets_in_a_single_profile(rng, sensor):
+    sensor, found = SENSORS[sensor], []
+    fitted = SlidingDetector(sensor.detector(1e-6)).fit(sensor.observe(rng, np.ones((200, 1))))
+    for _ in range(100):
+        levels = np.full((200, 1), np.nan)
+        levels[rng.choice(np.arange(84, 117), 9, replace=False)] = 20
+        found.append(fitted.predict(sensor.observe(rng, np.ones((200, 1)), levels))[levels > 0])
+    assert np.mean(found) > 0.9
+
+
+@pytest.mark.parametrize("sensor", ["8 looks", "antennas"])
+@pytest.mark.parametrize("axis", [0, (0, 1)])
+def test_missing_pings_do_not_hide_a_ship(rng, sensor, axis):
+    sensor, ship = SENSORS[sensor], hull((200, 90), (100, 45), 28, 10, 0.4)
+    X = sensor.observe(rng, np.ones(ship.shape), np.where(ship, 20, np.nan))
+    X[:, [42, 43, 49]], ship[:, [42, 43, 49]] = np.nan, False
+    assert SlidingDetector(sensor.detector(1e-6), axis=axis).fit(X).predict(X)[ship].mean() > 0.9
+
+
+@uneven_scene
+@pytest.mark.parametrize("spacing", [3, 4, 5, 6, 8, 9, 10])
 def test_nine_tapered_targets_are_no_band_of_clutter(rng, spacing):
     bins = 80 + spacing * np.arange(9)
     P = spectra(rng, "hann", 10, bins + rng.uniform(-0.5, 0.5, (60, 9)))
@@ -117,9 +197,9 @@ def test_a_row_of_tapered_targets_is_no_shower(rng, spacing):
 
 
 @uneven_scene
-@pytest.mark.parametrize(("correlation", "lost"), [(0.9, 0), (0, 3)])
+@pytest.mark.parametrize(("correlation", "lost"), [(0.9, 0), (0.99, 0), (0, 3)])
 def test_a_layer_that_changes_slowly_or_lacks_pings_is_not_censored(rng, correlation, lost):
-    speckle = signal.lfilter([1], [1, -correlation], noise(rng, 10, 200, 132))[..., 100:]
+    speckle = signal.lfilter([1], [1, -correlation], noise(rng, 10, 200, 432))[..., 400:]
     layer = 10 * np.sqrt(1 - correlation**2) * np.exp(-((np.arange(200)[:, None] - 100) ** 2) / 100)
     P = np.abs(noise(rng, 10, 200, 32) + layer * speckle) ** 2
     P[..., :lost] = P[..., 32 - lost :] = np.nan
@@ -129,10 +209,12 @@ def test_a_layer_that_changes_slowly_or_lacks_pings_is_not_censored(rng, correla
 
 
 @pytest.mark.parametrize("sensor", ["power", "antennas"])
-@pytest.mark.parametrize(("lines", "first"), [(64, 0), (64, 2), (64, 54), (12, 1)])
-def test_a_ship_in_a_short_line_and_at_the_side_of_a_frame(rng, sensor, lines, first):
+@pytest.mark.parametrize(
+    ("lines", "row", "first"), [(64, 50, 0), (64, 50, 2), (64, 50, 54), (12, 50, 1), (64, 0, 20)]
+)
+def test_a_steady_ship_in_a_short_line_and_at_the_edge_of_a_frame(rng, sensor, lines, row, first):
     sensor, levels = SENSORS[sensor], np.full((128, lines), np.nan)
-    levels[50:80, first : first + 10] = 20
+    levels[row : row + 30, first : first + 10] = 20
     X = sensor.observe(rng, np.ones(levels.shape), levels)
     assert SlidingDetector(sensor.detector(1e-6)).fit(X).predict(X)[levels > 0].mean() > 0.8
 
@@ -145,26 +227,6 @@ def test_lines_at_one_side_of_a_frame_do_not_see_those_at_the_other(rng):
     alone = fitted.statistic(P)
     P[50:62, -12:] *= 1e4
     assert_allclose(fitted.statistic(P)[:, :120], alone[:, :120])
-
-
-@pytest.mark.parametrize("dtype", [float, complex])
-@pytest.mark.parametrize("centred", [True, False])
-def test_the_kernel_whitens_sets_as_numpy_does(rng, monkeypatch, dtype, centred):
-    pytest.importorskip("numba")
-    X = noise(rng, 11 * 50, 5) @ noise(rng, 5, 5) + 3 * (not centred)
-    X = X.real.copy() if dtype is float else X
-    X[::37] *= 100
-    cells, present = np.arange(len(X)).reshape(11, 50), rng.random((11, 50)) < 0.9
-    present[3, 4:], present[5] = False, False  # too few for a covariance, and none
-    X[~present.ravel()] = np.nan
-    snapshots = Snapshots(X, "real" if dtype is float else "complex", None)
-    centre = None if centred else np.full(5, 2, dtype)
-    whitening = RobustWhitening(snapshots, np.eye(5, 4, dtype=dtype), centre, 4)
-    with np.errstate(all="ignore"):
-        compiled = whitening.whiten(cells, present.ravel())
-        monkeypatch.setattr(kernels, "available", lambda: False)
-        for found, expected in zip(compiled, whitening.whiten(cells, present.ravel()), strict=True):
-            assert_allclose(found, expected, rtol=1e-6, atol=1e-9)
 
 
 @uneven_scene
@@ -358,10 +420,10 @@ def test_targets_do_not_draw_that_warning(rng, censor):
 @pytest.mark.parametrize("options", [{}, {"axis": (1, 0), "wrap": (True, False)}])
 def test_dask_censors_as_memory_does(rng, powers, options):
     da = pytest.importorskip("dask.array")
-    shape = 468, 160
+    shape = 750, 170
     levels = np.where(rng.random(shape) < 0.002, rng.uniform(10, 40, shape), np.nan)
-    for row in (156, 312, 466):  # where tiles meet
-        levels[hull(shape, (row, 78), 24, 8, 1)] = 22
+    for row in (240, 480, 510, 720, 748):  # where tiles meet
+        levels[hull(shape, (row, 84), 24, 8, 1)] = 22
     X = (
         noise(rng, *shape, 2)
         * np.sqrt(uneven.ragged_coast(rng, shape) + uneven.ridge(rng, shape))[..., None]

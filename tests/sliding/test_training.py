@@ -25,7 +25,7 @@ def test_a_quarter_of_the_training_cells_may_hold_targets(rng, others_db, angle,
 
 
 def test_others_too_weak_to_be_sure_of_cost_little(rng):
-    assert pd_among_others(rng, 12, 20, trials=800)[1] > 0.87  # 0.92, to within 0.01
+    assert pd_among_others(rng, 12, 20, trials=800)[1] > 0.87  # 0.91, to within 0.01
 
 
 def test_without_censoring_they_hide_it(rng):

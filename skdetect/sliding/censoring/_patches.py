@@ -14,6 +14,7 @@ from scipy import ndimage
 
 from ..._typing import Array
 from ._blocks import (
+    INDEPENDENT,
     PATH,
     Block,
     by_blocks,
@@ -55,7 +56,7 @@ def clutter_ratios(energies: Array, block: Block, noise: Noise, around: Surround
         ground, ships = level, _ships(body - level, noise.fence / 2, around.fence, image)
     else:  # these medians are of fewer cells, so a patch must be higher to count
         foot, least = (noise.fence + noise.peak) / 2, around.fence[:, ::LINES] + noise.peak
-        body = np.where(_steady(body, foot, noise, around), level, body)
+        body = np.where(_steady(body, foot, block, noise, around), level, body)
         plane = by_blocks(np.maximum, body, (1, LINES))  # which keeps a thin, oblique ridge whole
         ground = path_opening(plane, (path_length(block), PATH))
         ships = _ships(plane - ground, foot, least, image)
@@ -104,7 +105,7 @@ def _ships(heights: Array, foot: float, least: Array, image: bool) -> Array:
     return np.asarray(ships.take(labels))
 
 
-def _steady(body: Array, foot: float, noise: Noise, around: Surroundings) -> Array:
+def _steady(body: Array, foot: float, block: Block, noise: Noise, around: Surroundings) -> Array:
     """Return the map of the patches in lines that are main lobes, or too even to be speckle."""
     peaks, level, roughness, fence = around
     raised, heights = body - level > foot, peaks - level
@@ -112,11 +113,12 @@ def _steady(body: Array, foot: float, noise: Noise, around: Surroundings) -> Arr
     pairs = raised & ~lobes & neighbours(raised & ~lobes, 0)[2]
     pairs[-1] = False
     gaps = np.abs(neighbours(peaks, 0)[2] - peaks) / (GAP * noise.peak_deviation)
-    # Noise makes a constant echo vary by sqrt(2 / SNR) of what speckle does, and straddling a
-    # taper's main lobe by about a quarter. Beyond 0.7, too much speckle would pass.
-    allowed = np.minimum(0.25 + 1.2 * np.sqrt(2 * np.exp(-noise.peak - heights)), 0.7)
+    # Noise makes a constant echo vary by sqrt(2 / SNR) of what speckle does, and half as much again
+    # is allowed. Tapered targets add the straddling of their main lobes. At 0.7 speckle would pass.
+    ripple = 0.35 if block[0] > INDEPENDENT else 0.07
+    allowed = np.minimum(ripple + 1.5 * np.sqrt(2 * np.exp(-noise.peak - heights)), 0.7)
     # A patch of two or three blocks shows little, so it has the benefit of the doubt.
-    gaps = local_mean(np.minimum(gaps / allowed, 3), pairs, False, zeros=0.6)
+    gaps = local_mean(np.minimum(gaps / allowed, 3), pairs, False, zeros=1)
     # If a map has more looks than were stated, its speckle is even too, and so is its floor. A low
     # patch may be the top of a slope.
     even = (gaps < np.minimum(1.5 * roughness, 1)) & (heights > 1.5 * noise.fence)

@@ -28,7 +28,7 @@ FAINT, STRONG = 1, 2  # speckle that lies in one dimension could reach the first
 
 _SPIKES = 4  # standard deviations of a log-normal texture; with 3.5 its alarms rose by up to 40%
 _PLAIN = 1.1  # the most that the error of a whitening, or a weak crowd, adds to noise's variance
-_LAG = 2  # texture is measured between blocks this far apart, so that small patches of it count
+_LAG = 3  # texture is measured between blocks this far apart, so that small patches of it count
 _DOUBT = 6  # blocks of plain noise that join that measure, since a single line has only about 20
 _CROWDED = 1.4  # the most by which targets in a quarter of the cells pass for clutter
 _MOST_SHARE = 0.5  # of the cells within a path's length; the longest target fills 0.43 of them
