@@ -30,6 +30,7 @@ _LENGTH, _CHANNELS, _SERIES, _VALUES = 256, 8, 256, 2**13
 # sidelobes of 25 strong targets with no taper, and a smaller share could miss correlated clutter.
 _CANDIDATES, _PROBES = 8, 16
 _STRETCH = 7  # cells whose mean energy shows an extended target, and which noise seldom fills
+_BRIGHT = 8  # times a run's lower quartile; few cells of noise reach it, even with fewer looks
 _STEPS = np.unique(np.r_[1:17, np.geomspace(16, 256, 25).round()]).astype(int).tolist()
 
 
@@ -151,6 +152,11 @@ def _of_powers(evidence: Evidence, axis: int, step: int) -> Correlation:
     """
     powers = _runs(evidence, axis, step, 4 * _VALUES, 8 * _SERIES)
     powers = powers[..., 0] if powers.shape[-1] == 1 else powers.sum(axis=-1)
+    looks: float = evidence.problem.law.r
+    # The edges of a ship add more to the contrast than a weak correlation takes from it.
+    rare, usual = special.gammainccinv(looks, [1e-4, 0.75])
+    lower = np.sort(np.where(powers > 0, powers, np.inf))[:, powers.shape[1] // 4, None]
+    powers = np.where(powers / max(rare / usual, _BRIGHT) > lower, 0, powers)
 
     def contrast(lag: int) -> tuple[float, int]:
         """Return the mean, and the number of pairs."""
@@ -165,7 +171,6 @@ def _of_powers(evidence: Evidence, axis: int, step: int) -> Correlation:
     # Most maps stop here, as a gap of under one standard error is far from any finding.
     if not near < far * (1 - count**-0.5 if count else 0) or np.isnan(farther := contrast(4)[0]):
         return _WHITE
-    looks: float = evidence.problem.law.r
     independent = min(far, max(special.poch(looks + 1, -0.5) / np.sqrt(np.pi), 2 * far - farther))
     if not near < independent:
         return _WHITE
