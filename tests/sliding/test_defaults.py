@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import signal
+from scipy import ndimage, signal
 
 from skdetect import GLRT, EnergyDetector, PowerCFAR, SlidingDetector, scan
 from skdetect.exceptions import CalibrationWarning, DataWarning
@@ -118,8 +118,8 @@ def test_a_ridge_in_a_map_with_more_looks_than_were_stated_is_not_censored(rng):
 @uneven_scene
 @pytest.mark.parametrize("axis", [0, (0, 1)])
 @pytest.mark.parametrize("looks", [1, 8])
-def test_a_shower_with_the_size_of_a_ship_is_not_censored(rng, axis, looks):
-    scenes = np.array([uneven.hill(rng, (90, 90), (4, 6)) for _ in range(12)])
+def test_a_shower_as_long_as_a_ship_is_not_censored(rng, axis, looks):
+    scenes = np.array([uneven.hill(rng, (90, 90), (5, 7)) for _ in range(12)])
     P, detector = scenes * rng.gamma(looks, size=scenes.shape), PowerCFAR(n_integrated=looks)
     calls = (SlidingDetector(detector, axis=np.add(axis, 1), censor=each) for each in (True, False))
     on, off = (each.fit(P).predict(P).sum() for each in calls)
@@ -344,6 +344,44 @@ def test_a_ship_of_speckle_keeps_most_of_its_pixels(rng, axis):
     for _ in range(30):
         ship = hull((150, 64), (75, 32), rng.uniform(15, 30), rng.uniform(4, 10), rng.uniform(0, 3))
         assert fitted.predict(rng.exponential(1 + 99 * ship))[ship].mean() > 0.5
+
+
+@pytest.mark.parametrize("axis", [0, (0, 1)])
+@pytest.mark.parametrize("size", [(30, 10), (24, 7), (12, 4)])
+def test_a_ship_with_soft_edges_is_no_shower(rng, axis, size):
+    fitted = SlidingDetector(PowerCFAR(n_integrated=4, pfa=1e-6), axis=axis)
+    fitted.fit(rng.gamma(4, size=(150, 64)))
+    for _ in range(10):
+        ship = hull((150, 64), rng.uniform([70, 30], [73, 33]), *size, rng.uniform(0, 3))
+        P = rng.gamma(4, 1 + ndimage.gaussian_filter(100.0 * ship, 0.6))
+        assert fitted.predict(P)[ship].mean() > 0.8
+
+
+def test_a_speckled_ship_one_line_from_the_side_is_censored(rng):
+    ship = np.zeros((200, 64), bool)
+    ship[90:116, 1:9] = True
+    P = rng.gamma(4, 1 + 99 * ship)
+    assert SlidingDetector(PowerCFAR(n_integrated=4, pfa=1e-6)).fit(P).predict(P)[ship].mean() > 0.9
+
+
+@pytest.mark.filterwarnings("ignore::skdetect.exceptions.CalibrationWarning")
+def test_the_pieces_of_a_broken_ridge_draw_no_warning(rng):
+    for _ in range(5):
+        bottom = np.abs(np.arange(200)[:, None] - rng.integers(94, 107, 96)) < 5
+        P = rng.exponential(1 + 99 * bottom)
+        on, off = alarms_on_and_off(SENSORS["power"], P)
+        assert on <= 1.5 * off
+
+
+@uneven_scene
+@pytest.mark.parametrize("looks", [4, 16])
+def test_a_ship_in_a_small_tapered_image_leaves_the_step_alone(rng, looks):
+    taper = np.fft.ifftshift(signal.get_window("hamming", 64))
+    for _ in range(5):
+        ship = hull((64, 64), (32, 32), 30, 10, rng.uniform(0, 3))
+        spectrum = np.fft.fft2(np.sqrt(1 + 100 * ship) * noise(rng, looks, 64, 64))
+        P = np.mean(np.abs(np.fft.ifft2(spectrum * np.outer(taper, taper))) ** 2, axis=0)
+        assert SlidingDetector(PowerCFAR(n_integrated=looks), axis=(0, 1)).fit(P).step_ == (3, 3)
 
 
 @pytest.mark.parametrize("sensor", ["8 looks", "antennas"])

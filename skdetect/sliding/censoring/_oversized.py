@@ -59,7 +59,7 @@ def find_oversized(run: Run, detected: Array, whole: bool = True) -> tuple[int, 
         guarded = all(s.guard >= steps[s.axis] * (lengths[s.axis] - 1) for s in spans)
         if (cut and not small) or guarded or lengths[axes].max() < _LEAST:
             continue
-        box = tuple(slice(max(part.start - 2, 0), part.stop + 2) for part in box)
+        box = tuple(slice(max(part.start - 3, 0), part.stop + 3) for part in box)
         thing = labels[box] == label
         core = thing & (levels[box] >= np.median(levels[box][thing]))  # without any faint halo
         hidden = trained[box][core].mean() > 0.5 and detected[box][thing].mean() < 0.9
@@ -69,10 +69,13 @@ def find_oversized(run: Run, detected: Array, whole: bool = True) -> tuple[int, 
 
 
 def _is_sharp(thing: Array, levels: Array, structure: Array) -> bool:
-    """Tell whether it stands far above the ring of cells that lie two blocks from it."""
+    """Tell whether it stands far above the ring of cells that lie two or three blocks from it.
+
+    A piece of a broken ridge does not, since the next piece lies in that ring.
+    """
     near = ndimage.binary_dilation(thing, structure)
-    ring = levels[ndimage.binary_dilation(near, structure) & ~near]
-    return bool(len(ring) and np.median(levels[thing]) > _CONTRAST * np.quantile(ring, 0.9))
+    ring = levels[ndimage.binary_dilation(near, structure, iterations=2) & ~near]
+    return bool(len(ring) and np.median(levels[thing]) > _CONTRAST * np.quantile(ring, 0.98))
 
 
 def warn_of_oversized(

@@ -1,7 +1,7 @@
 """Bright patches that are too short to be a floor: ships, or showers and pieces of ridges.
 
-A median filter wipes out point targets and leaves the patches. One with steep sides all round is a
-target. Any other is clutter, and a cell in it must stand out from the patch itself to be censored.
+A median filter wipes out point targets and leaves the patches. One that is slender, or has steep
+sides all round, is a target. Any other is clutter, and its cells must stand out from that.
 
 A window on one axis sees little of a patch, so its lines are laid side by side. They may be pings,
 with a target at one range in all. So what is too even for speckle is a target, whatever its shape.
@@ -31,12 +31,11 @@ from ._blocks import (
 from ._noise import GAP, Noise
 
 LINES = 3  # in a block of the plane that the lines of a window on one axis make
-# In dB, a ship's rim is nearly as high as the rest of it, and a shower's about half as high. A rim
-# of 11 dB is steep whatever the rest, which allows for a strong target's sidelobes.
+_SLENDER = 15  # cells across: a ship of ten, with soft edges. Most showers are wider.
+# In dB, a steep patch's rim is nearly as high as the rest of it, and a shower's about half as high.
+# A rim of 11 dB is steep whatever the rest, which allows for a strong target's sidelobes.
 _RIM, _CLIFF = 0.67, 2.5
-_LARGEST = (
-    64  # blocks; a ship of 30 x 10 cells covers up to 50, and a larger one starves its middle
-)
+_LARGEST = 72  # blocks; a soft ship of 30 x 10 cells covers 60, and more would starve the middle
 _TOUCHING = np.broadcast_to([False, True, False], (3, 3, 3))  # diagonals too, within one map
 
 
@@ -49,23 +48,25 @@ class Surroundings(NamedTuple):
     fence: Array  # the height above the level that they seldom reach
 
 
-def clutter_ratios(energies: Array, block: Block, noise: Noise, around: Surroundings) -> Array:
-    """Return the most by which patches of clutter raise the energy at or beside each block."""
+def judge_patches(
+    energies: Array, block: Block, noise: Noise, around: Surroundings
+) -> tuple[Array, Array]:
+    """Return the map of ships, and the most by which clutter multiplies the energy near a block."""
     body, level, image = _medians(energies, block) + noise.peak, around.level, block[1] > 1
     if image:
-        ground, ships = level, _ships(body - level, noise.fence / 2, around.fence, image)
+        ground, ships = level, _ships(body - level, noise.fence / 2, around.fence, block)
     else:  # these medians are of fewer cells, so a patch must be higher to count
-        foot, least = (noise.fence + noise.peak) / 2, around.fence[:, ::LINES] + noise.peak
+        foot = (noise.fence + noise.peak) / 2
         body = np.where(_steady(body, foot, block, noise, around), level, body)
-        plane = by_blocks(np.maximum, body, (1, LINES))  # which keeps a thin, oblique ridge whole
+        plane, least = _side_by_side(body), _side_by_side(around.fence) + noise.peak
         ground = path_opening(plane, (path_length(block), PATH))
-        ships = _ships(plane - ground, foot, least, image)
-        ground, ships = (to_cells(each, (1, LINES), body.shape) for each in (ground, ships))
+        ships = _ships(plane - ground, foot, least, block)
+        ground, ships = (to_cells(each[:, 1:], (1, LINES), body.shape) for each in (ground, ships))
     ground = np.minimum(ground, body)
     # Smoothing leaves a shower, but not a chance clump of point targets. A thin ridge is ground.
     ratios = median(*neighbours(np.exp(np.where(ships, ground, body) - level), 1))
     ratios = np.fmax(sum(neighbours(ratios, 0)) / 3, np.exp(ground - level))
-    return dilated(ratios, *range(1 + image))
+    return ships, dilated(ratios, *range(1 + image))
 
 
 def _medians(energies: Array, block: Block) -> Array:
@@ -83,25 +84,43 @@ def _medians(energies: Array, block: Block) -> Array:
     return np.asarray(np.minimum(own, np.maximum(before, after)))
 
 
-def _ships(heights: Array, foot: float, least: Array, image: bool) -> Array:
-    """Return the map of the patches above a ``foot`` whose rims are steep, and high at ``least``.
+def _side_by_side(levels: Array) -> Array:
+    """Return the plane of the lines, between the outermost two, which show what reaches a side.
 
-    Land may go on beyond an edge. In an image it is then long on the inside too, unless it fills a
-    corner. Lines are often too few to show that, so there no patch at an edge is a ship.
+    A block has the highest level of its lines, so that a thin, oblique ridge stays in one piece.
+    """
+    return np.hstack([levels[:, :1], by_blocks(np.maximum, levels, (1, LINES)), levels[:, -1:]])
+
+
+def _ships(heights: Array, foot: float, least: Array, block: Block) -> Array:
+    """Return the map of the patches above a ``foot`` that are slender or steep.
+
+    Along both axes, a steep one has its ``least`` height at the rim, and a slender one a block
+    further in. Land may go on beyond an edge. In an image it is then long on the inside too, unless
+    it fills a corner. Lines are often too few to show that, so there no patch at an edge is a ship.
     """
     raised = heights > foot
     labels, count = ndimage.label(raised, _TOUCHING)
-    own, heights = labels[raised], heights[raised]
-    sizes = np.bincount(own, minlength=count + 1)
+    where = np.flatnonzero(raised)
+    own, rims = labels.take(where), [dilated(~raised, axis).take(where) for axis in (0, 1)]
+    sizes, *lengths = (np.bincount(own, each, count + 1) for each in (None, *rims))
 
-    def mean(values: Array, counted: Array | bool = True) -> Array:
-        weights = np.broadcast_to(counted, own.shape)
-        return np.bincount(own, values * weights, count + 1) / np.bincount(own, weights, count + 1)
+    def mean(values: Array) -> Array:
+        return np.bincount(own, values.take(where), count + 1) / sizes
 
-    needed = np.minimum(np.maximum(_RIM * mean(heights), mean(least[raised])), _CLIFF)
-    rims = [mean(heights, dilated(~raised, axis)[raised]) for axis in (0, 1)]
-    ships = (np.fmin(*rims) >= needed) & (sizes <= _LARGEST)
-    ships[(np.intersect1d if image else np.union1d)(labels[[0, -1]], labels[:, [0, -1]])] = False
+    def on_rim(*maps: Array) -> Array:
+        """Return the lower of a patch's means over its rims along the two axes."""
+        values = (each.take(where) * rim for each, rim in zip(maps, rims, strict=True))
+        sums = (np.bincount(own, each, count + 1) for each in values)
+        return np.asarray(np.fmin(*map(np.divide, sums, lengths)))
+
+    least = np.minimum(mean(least), _CLIFF)
+    steep = on_rim(heights, heights) >= np.clip(_RIM * mean(heights), least, _CLIFF)
+    slender = 2 * max(block) * sizes <= _SLENDER * np.maximum(*lengths)
+    slender &= on_rim(dilated(heights, 0), dilated(heights, 1)) >= least
+    ships = (steep | slender) & (sizes <= _LARGEST)
+    at_edges = np.intersect1d if block[1] > 1 else np.union1d
+    ships[at_edges(labels[[0, -1]], labels[:, [0, -1]])] = False
     return np.asarray(ships.take(labels))
 
 

@@ -22,11 +22,11 @@ from ._blocks import (
     triples,
 )
 from ._noise import GAP, Noise
-from ._patches import Surroundings, clutter_ratios
+from ._patches import Surroundings, judge_patches
 
 FAINT, STRONG = 1, 2  # speckle that lies in one dimension could reach the first, but not the second
 
-_SPIKES = 4  # standard deviations of a log-normal texture; with 3.5 its alarms rose by up to 40%
+_SPIKES = 3.5  # standard deviations of a log-normal texture, which one cell in 4,000 exceeds
 _PLAIN = 1.1  # the most that the error of a whitening, or a weak crowd, adds to noise's variance
 _LAG = 3  # texture is measured between blocks this far apart, so that small patches of it count
 _DOUBT = 6  # blocks of plain noise that join that measure, since a single line has only about 20
@@ -49,7 +49,9 @@ def compact_peaks(energies: Array, block: Block, noise: Noise) -> Array:
     roughness = _roughness(energies, quiet, block, noise)
     texture = noise.deviation * np.sqrt(np.maximum(roughness**2 - _PLAIN, 0))
     fence = np.sqrt(noise.fence**2 + (_SPIKES * texture) ** 2)
-    ratios = clutter_ratios(energies, block, noise, Surroundings(peaks, level, roughness, fence))
+    around = Surroundings(peaks, level, roughness, fence)
+    ships, ratios = judge_patches(energies, block, noise, around)
+    fence = np.where(ships, noise.fence, fence)  # a ship is no spike
     # What a patch adds to the noise may lie in one dimension, and so have a longer tail.
     margins = peaks - level - fence - np.log(1 + noise.tail * np.maximum(ratios - _CROWDED, 0))
 
