@@ -32,6 +32,7 @@ from ._noise import GAP, Noise
 
 LINES = 3  # in a block of the plane that the lines of a window on one axis make
 _SLENDER = 15  # cells across: a ship of ten, with soft edges. Most showers are wider.
+_FAINT_TOP = 3  # times the foot's height; below it, a slender patch may be the top of a shower
 # In dB, a steep patch's rim is nearly as high as the rest of it, and a shower's about half as high.
 # A rim of 11 dB is steep whatever the rest, which allows for a strong target's sidelobes.
 _RIM, _CLIFF = 0.67, 2.5
@@ -117,7 +118,8 @@ def _ships(heights: Array, foot: float, least: Array, block: Block) -> Array:
     least = np.minimum(mean(least), _CLIFF)
     steep = on_rim(heights, heights) >= np.clip(_RIM * mean(heights), least, _CLIFF)
     slender = 2 * max(block) * sizes <= _SLENDER * np.maximum(*lengths)
-    slender &= on_rim(dilated(heights, 0), dilated(heights, 1)) >= least
+    inside = on_rim(dilated(heights, 0), dilated(heights, 1))
+    slender &= inside >= np.maximum(least, _FAINT_TOP * foot)
     ships = (steep | slender) & (sizes <= _LARGEST)
     at_edges = np.intersect1d if block[1] > 1 else np.union1d
     ships[at_edges(labels[[0, -1]], labels[:, [0, -1]])] = False
