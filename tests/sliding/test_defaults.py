@@ -238,6 +238,13 @@ def test_short_lines_of_noise_are_seldom_censored(rng, cells, padded):
     assert on <= 1.1 * off
 
 
+def test_short_lines_of_a_power_map_are_seldom_censored(rng):
+    P = rng.exponential(size=(16, 60_000))
+    detectors = (SlidingDetector(PowerCFAR(pfa=1e-3), censor=each) for each in (True, False))
+    on, off = (each.fit(P).predict(P).sum() for each in detectors)
+    assert on <= 1.1 * off
+
+
 def test_a_steady_target_in_every_line_is_censored(rng):
     levels = np.full((200, 120), np.nan)
     levels[90:110] = 20
@@ -355,6 +362,17 @@ def test_a_ship_with_soft_edges_is_no_shower(rng, axis, size):
         ship = hull((150, 64), rng.uniform([70, 30], [73, 33]), *size, rng.uniform(0, 3))
         P = rng.gamma(4, 1 + ndimage.gaussian_filter(100.0 * ship, 0.6))
         assert fitted.predict(P)[ship].mean() > 0.8
+
+
+def test_the_largest_single_look_ship_is_one_object_with_most_of_its_pixels(rng):
+    fitted = SlidingDetector(PowerCFAR(pfa=1e-8), axis=(0, 1)).fit(rng.exponential(size=(64, 64)))
+    counts = []
+    for _ in range(30):
+        ship = hull((64, 64), rng.uniform(30, 34, 2), 30, 10, rng.uniform(0, 3))
+        sizes = fitted.objects(rng.exponential(1 + 99 * ship))["n_cells"]
+        assert sizes.max() > 0.6 * ship.sum()
+        counts.append(len(sizes))
+    assert counts.count(1) >= 28  # speckle splits about one in a hundred
 
 
 def test_a_speckled_ship_one_line_from_the_side_is_censored(rng):

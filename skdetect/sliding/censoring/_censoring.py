@@ -22,7 +22,7 @@ from ._peaks import FAINT, compact_peaks
 # on two axes, where the same fence must also clear the speckle of a thin ridge.
 _WINDOWS_CHANGED = {1: 7e-3, 2: 1e-4}
 # Fewer cells than this measure the floor poorly, and leave none to replace a censored one. Lowering
-# the share by the cube of their number keeps the change in Pfa under a tenth, down to 16 cells.
+# the share by the fourth power of their number keeps the change in Pfa under a tenth, down to 16 cells.
 _SHORT = 64
 # A cell's censoring depends on no more than this many groups of blocks along the window, and blocks
 # across its lines. In a tile of that length, a compact thing is a small share of the cells.
@@ -55,7 +55,7 @@ class Censoring:
         """Return the map of the usable cells that hold targets."""
         spans = tuple(span for span in run.plan.spans if span.training)
         rate = _WINDOWS_CHANGED[len(spans)] / count_training(run.plan.spans)
-        rate *= min(prod(usable.shape[s.axis] / s.step for s in spans) / _SHORT, 1) ** 3
+        rate *= min(prod(usable.shape[s.axis] / s.step for s in spans) / _SHORT, 1) ** 4
         noise = noise_of(self.shape, rate, len(spans))
         with np.errstate(all="ignore"):
             if self.rotation is None:

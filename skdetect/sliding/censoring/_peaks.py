@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._typing import Array
 from ._blocks import (
+    PATH,
     Block,
     by_blocks,
     local_mean,
@@ -37,7 +38,9 @@ _MOST_SHARE = 0.5  # of the cells within a path's length; the longest target fil
 def compact_peaks(energies: Array, block: Block, noise: Noise) -> Array:
     """Mark the cells to censor as `FAINT` or `STRONG`. An energy of zero is a missing cell."""
     image, peaks = block[1] > 1, to_levels(by_blocks(np.maximum, energies, block))
-    floor = path_opening(peaks, (path_length(block),) * (1 + image))
+    # A short line's path may leave out a block, since the last can have a single cell.
+    lengths = (PATH, PATH) if image else (min(path_length(block), len(peaks) - 1),)
+    floor = path_opening(peaks, lengths)
     # A path along one line cannot avoid a weak block, so that floor lies near the median cell.
     heights = peaks - floor
     quiet = (heights < noise.fence / 2 + noise.peak * (not image)) & (peaks > -np.inf)
@@ -55,8 +58,8 @@ def compact_peaks(energies: Array, block: Block, noise: Noise) -> Array:
     # What a patch adds to the noise may lie in one dimension, and so have a longer tail.
     margins = peaks - level - fence - np.log(1 + noise.tail * np.maximum(ratios - _CROWDED, 0))
 
-    # A block's other cells go with its peak if they are halfway up, as a ship's speckle is.
-    limits = np.where(margins > 0, np.exp(level + noise.fence / 2, dtype=float), np.inf)
+    # A block's other cells go with its peak if they are halfway up, and all do if it is in a ship.
+    limits = np.where(margins > 0, np.exp(level + noise.fence / 2, dtype=float) * ~ships, np.inf)
     high = (energies > to_cells(limits, block, energies.shape)).view(np.uint8)
     shares = local_mean(by_blocks(np.add, high.astype(np.uint16), block), None, image, lines=1)
     marks = np.where(margins > np.log(noise.tail), np.uint8(STRONG), np.uint8(FAINT))
