@@ -82,7 +82,7 @@ def dilated(values: Array, *axes: int) -> Array:
 
 
 def local_mean(
-    values: Array, counted: Array | None, image: bool, lines: int = _NEAR, zeros: float = 0.01
+    values: Array, counted: Array | None, image: bool, lines: int = _NEAR, zeros: float = 1e-6
 ) -> Array:
     """Return the mean of the ``counted`` blocks near each one, together with so many ``zeros``.
 

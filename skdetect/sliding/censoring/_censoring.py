@@ -22,7 +22,7 @@ from ._peaks import FAINT, compact_peaks
 # on two axes, where the same fence must also clear the speckle of a thin ridge.
 _WINDOWS_CHANGED = {1: 7e-3, 2: 1e-4}
 # Fewer cells than this measure the floor poorly, and leave none to replace a censored one. Lowering
-# the share by the fourth power of their number keeps the change in Pfa under a tenth, down to 16 cells.
+# the share by their number's fourth power keeps the change in Pfa under a tenth, down to 12 cells.
 _SHORT = 64
 # A cell's censoring depends on no more than this many groups of blocks along the window, and blocks
 # across its lines. In a tile of that length, a compact thing is a small share of the cells.

@@ -45,9 +45,9 @@ def compact_peaks(energies: Array, block: Block, noise: Noise) -> Array:
     heights = peaks - floor
     quiet = (heights < noise.fence / 2 + noise.peak * (not image)) & (peaks > -np.inf)
     level = floor + local_mean(heights, quiet, image, lines=1)
-    if not image:  # it also varies by chance, so it is drawn to the mean peak, but not up a coast
-        slack = noise.peak_deviation / 2
-        level = np.clip(local_mean(peaks, quiet, image, lines=1), level - slack, level + slack)
+    usual, slack = local_mean(peaks, quiet, image, lines=1), noise.peak_deviation / 2
+    if not image:  # it also varies by chance, so it is drawn to the usual peak, but not up a coast
+        level = np.clip(usual, level - slack, level + slack)
 
     roughness = _roughness(energies, quiet, block, noise)
     texture = noise.deviation * np.sqrt(np.maximum(roughness**2 - _PLAIN, 0))
@@ -55,8 +55,11 @@ def compact_peaks(energies: Array, block: Block, noise: Noise) -> Array:
     around = Surroundings(peaks, level, roughness, fence)
     ships, ratios = judge_patches(energies, block, noise, around)
     fence = np.where(ships, noise.fence, fence)  # a ship is no spike
-    # What a patch adds to the noise may lie in one dimension, and so have a longer tail.
-    margins = peaks - level - fence - np.log(1 + noise.tail * np.maximum(ratios - _CROWDED, 0))
+    # What a patch adds to the noise may lie in one dimension, and so have a longer tail. In an
+    # image that goes for what a ridge adds too. In a line, `is_speckle` sees to that.
+    base = np.minimum(level, usual) if image else level
+    added = np.maximum(ratios * np.exp(level - base) - _CROWDED, 0)
+    margins = peaks - fence - np.maximum(base + np.log(1 + noise.tail * added), level)
 
     # A block's other cells go with its peak if they are halfway up, and all do if it is in a ship.
     limits = np.where(margins > 0, np.exp(level + noise.fence / 2, dtype=float) * ~ships, np.inf)
