@@ -414,9 +414,8 @@ def _plan(
 
 def _search(search: Search, block: Block) -> tuple[Any, tuple[int, ...] | None]:
     detected = block.scores[..., 0] > search.threshold
-    return search(block), find_oversized(
-        block.run, detected, detected[block.core].size == detected.size
-    )
+    whole = detected[block.core].size == detected.size
+    return search(block), find_oversized(block.run, detected, whole)
 
 
 def diagnose(fitted: SlidingDetector, X: Any) -> dict[Finding, str]:

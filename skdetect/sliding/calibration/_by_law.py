@@ -56,7 +56,8 @@ def by_law(
             warn(text, fault.category)
     if verdict:
         warn(" ".join([*causes, verdict]), CalibrationWarning)
-    warn_of_oversized([find_oversized(run, best > cell.threshold)], plan.spans, cube.shape)
+    extent = find_oversized(run, best > cell.threshold, best.shape == cube.shape[:-1])
+    warn_of_oversized([extent], plan.spans, cube.shape)
     rate = member.pfa, member.pfa_std_error
     return Calibration(cell.threshold, cell.pfa, cell.pfa_std_error, cell.method, rate, table)
 

@@ -24,8 +24,8 @@ _WINDOWS_CHANGED = {1: 7e-3, 2: 1e-4}
 # Fewer cells than this measure the floor poorly, and leave none to replace a censored one. Lowering
 # the share by their number's fourth power keeps the change in Pfa under a tenth, down to 12 cells.
 _SHORT = 64
-# A cell's censoring depends on no more than this many groups of blocks along the window, and blocks
-# across its lines. In a tile of that length, a compact thing is a small share of the cells.
+# Cells further off than so many groups of blocks along the window, or blocks across its lines, have
+# no bearing on a cell's censoring. In a tile of that length, a ship is a small share of the cells.
 _TILE_GROUPS, _TILE_ACROSS = 20, 28
 
 

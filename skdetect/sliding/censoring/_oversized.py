@@ -24,7 +24,7 @@ _LEAST = 5  # blocks along the window; a shorter thing spoils few of its own tra
 _LOOKED_AT = 8  # of the largest things
 
 
-def find_oversized(run: Run, detected: Array, whole: bool = True) -> tuple[int, ...] | None:
+def find_oversized(run: Run, detected: Array, whole: bool) -> tuple[int, ...] | None:
     """Return the extent of such a thing along the window's axes, or None if there is none.
 
     One cell of each block is looked at. A thing at an edge is land or a ridge, unless it has a

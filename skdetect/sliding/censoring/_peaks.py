@@ -28,7 +28,7 @@ from ._patches import Surroundings, judge_patches
 FAINT, STRONG = 1, 2  # speckle that lies in one dimension could reach the first, but not the second
 
 _SPIKES = 3.5  # standard deviations of a log-normal texture, which one cell in 4,000 exceeds
-_PLAIN = 1.1  # the most that the error of a whitening, or a weak crowd, adds to noise's variance
+_PLAIN = 1.1  # times noise's variance, which a whitening's error or a weak crowd may also give
 _LAG = 3  # texture is measured between blocks this far apart, so that small patches of it count
 _DOUBT = 6  # blocks of plain noise that join that measure, since a single line has only about 20
 _CROWDED = 1.4  # the most by which targets in a quarter of the cells pass for clutter
