@@ -49,6 +49,14 @@ def test_a_ridge_across_the_lines_is_not_censored(rng, width, lines):
     assert_array_equal(SlidingDetector(PowerCFAR()).fit(P).predict(P).reshape(on.shape), on)
 
 
+@uneven_scene
+def test_the_near_end_of_a_steep_floor_is_not_censored(rng):
+    P = (1 + 1e8 / (np.arange(256)[:, None] + 3.0) ** 4) * rng.exponential(size=(256, 200))
+    calls = (SlidingDetector(PowerCFAR(), censor=each) for each in (True, False))
+    on, off = (each.fit(P).predict(P)[5:30].sum() for each in calls)
+    assert on <= 1.5 * off + 3
+
+
 def alarms_on_and_off(sensor, X):
     detectors = (SlidingDetector(sensor.detector(1e-4), censor=each) for each in (True, False))
     return [each.fit(X).predict(X).sum() for each in detectors]

@@ -67,7 +67,10 @@ def judge_patches(
     # Smoothing leaves a shower, but not a chance clump of point targets. A thin ridge is ground.
     ratios = median(*neighbours(np.exp(np.where(ships, ground, body) - level), 1))
     ratios = np.fmax(sum(neighbours(ratios, 0)) / 3, np.exp(ground - level))
-    return ships, dilated(ratios, *range(1 + image))
+    ratios = dilated(ratios, *range(1 + image))
+    if not image:  # clutter at the end of a line may rise steeply within its last block
+        ratios[[0, -1]] **= 2
+    return ships, ratios
 
 
 def _medians(energies: Array, block: Block) -> Array:
@@ -131,6 +134,7 @@ def _steady(body: Array, foot: float, block: Block, noise: Noise, around: Surrou
     peaks, level, roughness, fence = around
     raised, heights = body - level > foot, peaks - level
     lobes = dilated(peaks > dilated(body, 0) + fence + np.log(noise.tail), 0)
+    lobes[:2] = lobes[-2:] = False  # there it may be the near end of a falling floor
     pairs = raised & ~lobes & neighbours(raised & ~lobes, 0)[2]
     pairs[-1] = False
     gaps = np.abs(neighbours(peaks, 0)[2] - peaks) / (GAP * noise.peak_deviation)
